@@ -1,0 +1,33 @@
+# Every target sets up its own virtual environment; only Python 3.11+ and make are needed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-lab lint clean
+
+demo: $(VENV)/.with-demo
+	@$(BIN)/hankelwatch demo
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest -n 3
+
+# Builds images and runs several containers; needs a Docker engine.
+test-lab: $(VENV)/.with-test $(VENV)/.with-lint
+	$(BIN)/pytest -m lab
+
+lint: $(VENV)/.with-test $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Hankelwatch needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Hankelwatch and its $* extra into $(VENV)"
+	@$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.[$*]'
+	@touch $@

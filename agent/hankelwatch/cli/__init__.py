@@ -1,0 +1,1 @@
+"""The `hankelwatch` command: one module for each subcommand."""

@@ -1,0 +1,60 @@
+"""An alert, and its form on the bus."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from hankelwatch.units import format_time
+from hankelwatch_detector import Suspect
+
+SCHEMA = 1
+
+Kind = Literal["attack", "blind"]
+Event = Literal["raised", "cleared"]
+
+
+@dataclass(frozen=True)
+class Alert:
+    """One end of an episode. Both ends carry the same id. Times are the data's, in seconds."""
+
+    id: str
+    monitor: str
+    kind: Kind
+    event: Event
+    time: float
+    onset: float
+    score: float | None
+    """When raised, the score at that sample; when cleared, the episode's highest."""
+    suspects: tuple[Suspect, ...]
+    """Likeliest first. For a blind alert, the silent sensors."""
+    summary: str
+
+    def payload(self) -> dict[str, Any]:
+        """Return the JSON object for the alert topic. What is not a finite number is null."""
+        return {
+            "schema": SCHEMA,
+            "id": self.id,
+            "monitor": self.monitor,
+            "kind": self.kind,
+            "event": self.event,
+            "time": format_time(self.time),
+            "onset": format_time(self.onset),
+            "score": _number(self.score, 4),
+            "suspects": [
+                {
+                    "sensor": suspect.sensor,
+                    "observed": _number(suspect.observed, 12),
+                    "expected": _number(suspect.expected, 9),
+                    "share": _number(suspect.share, 3),
+                }
+                for suspect in self.suspects
+            ],
+            "summary": self.summary,
+        }
+
+
+def _number(value: float | None, figures: int) -> float | None:
+    if value is None or not math.isfinite(value):
+        return None
+    rounded = float(f"{value:.{figures}g}")
+    return rounded if math.isfinite(rounded) else value

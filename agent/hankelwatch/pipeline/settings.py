@@ -1,0 +1,32 @@
+"""What a user can choose about one monitor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hankelwatch.units import AlertBudget
+
+MAX_SENSORS = 500
+"""Sensors per monitor. Fitting grows with the cube of this, and a related group is far smaller."""
+
+
+@dataclass(frozen=True)
+class MonitorSettings:
+    """Durations are in seconds of the data's own time. Name lists may hold shell-style patterns."""
+
+    period: float | None = None
+    """The time between samples. None takes the model's, or infers it from the data."""
+    learn: float | None = None
+    """How long to learn. None learns until the detector has enough."""
+    sensors: tuple[str, ...] = ()
+    """The only sensors to learn. Empty means all."""
+    exclude: tuple[str, ...] = ()
+    rename: Mapping[str, str] = field(default_factory=dict)
+    """New names for sensors, by the name that they would have had."""
+    inputs: tuple[str, ...] = ()
+    """Setpoints and commands: they help to predict, and are not judged."""
+    on_change: tuple[str, ...] = ()
+    """Sensors that report only when they change, so that their silence means no change."""
+    stale_after: float | None = None
+    """How long a sensor may be silent. None goes by each sensor's habit while learning."""
+    false_alerts: AlertBudget | None = None
+    """None takes the model's own setting."""

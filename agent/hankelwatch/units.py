@@ -1,0 +1,97 @@
+"""Durations, instants and alert budgets, as people write them."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from hankelwatch.errors import InputError
+
+_UNITS = {
+    spelling: seconds
+    for seconds, spellings in (
+        (0.001, "ms"),
+        (1.0, "s sec second seconds"),
+        (60.0, "m min minute minutes"),
+        (3600.0, "h hour hours"),
+        (86400.0, "d day days"),
+        (7 * 86400.0, "w week weeks"),
+        (30 * 86400.0, "month months"),
+        (365 * 86400.0, "y year years"),
+    )
+    for spelling in spellings.split()
+}
+_NUMBER = r"\d{1,12}(?:\.\d{1,12})?"
+_TERM = re.compile(rf"({_NUMBER}) ?([a-z]+) ?")
+_BUDGET = re.compile(rf"({_NUMBER}) ?(?:/|per ) ?(.+)")
+_SAMPLES = re.compile(rf"({_NUMBER})(?: ?samples| ?rows)?")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def parse_duration(text: str) -> float:
+    """Return the seconds in a duration such as "500ms", "30m" or "1h30m"."""
+    rest = text.strip()
+    terms = _TERM.findall(rest) if len(rest) < 100 else []
+    if not terms or _TERM.sub("", rest) or any(unit not in _UNITS for _, unit in terms):
+        raise InputError(
+            f"{text[:100]!r} is not a duration: write a number and a unit (ms, s, m, h, d or w), "
+            'such as "500ms" or "30m"'
+        )
+    seconds = sum(float(number) * _UNITS[unit] for number, unit in terms)
+    if seconds <= 0:
+        raise InputError(f"the duration {text!r} must be longer than zero")
+    return seconds
+
+
+def format_duration(seconds: float) -> str:
+    """Write seconds to three figures, in the largest unit that keeps the number readable."""
+    for unit in ("d", "h", "m"):
+        count = seconds / _UNITS[unit]
+        if count >= 2 or count == 1:
+            return f"{count:.0f}{unit}" if count >= 100 else f"{count:.3g}{unit}"
+    return f"{seconds * 1000:.3g}ms" if 0 < seconds < 0.9995 else f"{seconds:.3g}s"
+
+
+def format_time(seconds: float) -> str:
+    """Write seconds since the epoch as ISO 8601 in UTC, with milliseconds only where needed."""
+    milliseconds = round(seconds * 1000)
+    instant = _EPOCH + timedelta(milliseconds=milliseconds)
+    precision = "milliseconds" if milliseconds % 1000 else "seconds"
+    return instant.isoformat(timespec=precision).replace("+00:00", "Z")
+
+
+@dataclass(frozen=True)
+class AlertBudget:
+    """How many false alerts are tolerable: one in `span` seconds, or in `span` samples."""
+
+    span: float
+    in_samples: bool = False
+
+    def per_sample(self, period: float | None) -> float:
+        """Return the tolerable false alerts per sample, for samples `period` seconds apart."""
+        if self.in_samples:
+            return 1 / self.span
+        if period is None:
+            raise InputError(
+                "false alerts per unit of time need a time column or a period; "
+                'without one, count in samples, such as "1/100000"'
+            )
+        return period / self.span
+
+
+def parse_budget(text: str) -> AlertBudget:
+    """Read an alert budget such as "1/month", "3/week", "1/90d" or "1/100000" (samples)."""
+    match = _BUDGET.fullmatch(text.strip())
+    if match and float(match[1]) > 0:
+        count, span = float(match[1]), match[2]
+        samples = _SAMPLES.fullmatch(span)
+        try:
+            length = float(samples[1]) if samples else _UNITS.get(span) or parse_duration(span)
+        except InputError:
+            length = math.nan
+        if length > 0:
+            return AlertBudget(length / count, in_samples=samples is not None)
+    raise InputError(
+        f"{text[:100]!r} is not a number of false alerts: write a count above zero and a span, "
+        'such as "1/month", "3/week" or "1/100000" (samples)'
+    )
