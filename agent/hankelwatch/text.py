@@ -1,0 +1,71 @@
+"""Text as people save it, and text that is safe to show."""
+
+import codecs
+import re
+
+_MARKS = (
+    # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_HIGH_RUNS = re.compile(rb"[\x80-\xff]+")
+_KANA = re.compile("[\u3041-\u30ff]")
+
+SAMPLE_BYTES = 1 << 18
+"""How much of a file tells its encoding. It holds the header of the widest table."""
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """Return the encoding that a byte-order mark declares, if the bytes begin with one."""
+    return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
+
+
+def detect_encoding(start: bytes) -> str:
+    """Name the encoding of a file that begins with these bytes.
+
+    A name that does not begin with "utf" is a guess, since code pages leave no mark.
+    """
+    start = start[:SAMPLE_BYTES]
+    if marked := marked_encoding(start):
+        return marked
+    # In UTF-16, digits and Latin letters have a zero byte, always on the same side.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if _decoded(start, "utf-8") is not None:
+        return "utf-8"
+    # Western text has an accent here and there; other scripts have whole words of high bytes.
+    runs = [len(run) for run in _HIGH_RUNS.findall(start)]
+    if _KANA.search(_decoded(start, "cp932") or ""):
+        return "cp932"
+    if sum(run for run in runs if run > 3) * 2 < sum(runs):
+        return "cp1252"
+    return "gbk" if _decoded(start, "gb2312") is not None else "cp1251"
+
+
+def _decoded(start: bytes, encoding: str) -> str | None:
+    try:
+        return codecs.getincrementaldecoder(encoding)().decode(start, len(start) < SAMPLE_BYTES)
+    except UnicodeError:
+        return None
+
+
+def decode_text(content: bytes) -> str:
+    """Decode a whole file saved as UTF-8, UTF-16 or a Windows code page. Lines end in "\\n"."""
+    text = content.decode(detect_encoding(content), errors="replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: str, limit: int | None = None) -> str:
+    """Spell out control characters, so that the text cannot steer a terminal or forge a log line.
+
+    Text longer than `limit` characters is cut, and ends in "...".
+    """
+    if limit is not None and len(text) > limit:
+        text = text[:limit] + "..."
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
