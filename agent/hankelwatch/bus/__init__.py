@@ -1,0 +1,33 @@
+"""The connection to an MQTT broker."""
+
+from hankelwatch.bus.blocking import Publisher, Subscriber
+from hankelwatch.bus.events import (
+    CAUSES,
+    Batch,
+    Connected,
+    Dropped,
+    Event,
+    Message,
+    Published,
+    Subscribed,
+    Trouble,
+)
+from hankelwatch.bus.link import Link
+from hankelwatch.bus.settings import BrokerSettings, read_password
+
+__all__ = [
+    "CAUSES",
+    "Batch",
+    "BrokerSettings",
+    "Connected",
+    "Dropped",
+    "Event",
+    "Link",
+    "Message",
+    "Published",
+    "Publisher",
+    "Subscribed",
+    "Subscriber",
+    "Trouble",
+    "read_password",
+]
