@@ -1,0 +1,96 @@
+"""The keys of the config file. A key left as None takes the default of the part that uses it."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from hankelwatch.config.fields import (
+    AgentName,
+    AnyCase,
+    Budget,
+    Count,
+    Duration,
+    FilePath,
+    Listen,
+    MonitorName,
+    Names,
+    Prefix,
+    Secret,
+    ShardText,
+)
+from hankelwatch.config.shard import Shard
+from hankelwatch.config.values import MAX_MONITORS
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
+
+
+class BrokerTable(Table):
+    url: str = "mqtt://127.0.0.1:1883"
+    username: str | None = None
+    password: Secret | None = None
+    password_file: FilePath | None = None
+    protocol: Annotated[Literal["auto", "5", "3.1.1"], AnyCase] | None = None
+    ca_file: FilePath | None = None
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+    client_id: str | None = Field(None, min_length=1, max_length=200)
+    keepalive: Duration | None = None
+    persistent: bool = True
+    session_expiry: Duration | None = None
+    qos: Count | None = Field(None, ge=0, le=1)
+
+
+class MetricsTable(Table):
+    listen: Listen = ("127.0.0.1", 9464)
+    max_sensors: Count = Field(2000, ge=0, le=100_000)
+
+
+class LogTable(Table):
+    level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
+    format: Annotated[Literal["text", "json"], AnyCase] = "text"
+
+
+class MonitorTable(Table):
+    topics: Names = Field(min_length=1, max_length=1000)
+    model: FilePath | None = None
+    max_monitors: Count | None = Field(None, ge=1, le=MAX_MONITORS)
+
+    period: Duration | None = None
+    learn: Duration | None = None
+    sensors: Names | None = None
+    exclude: Names | None = None
+    rename: dict[str, str] | None = None
+    inputs: Names | None = None
+    on_change: Names | None = None
+    stale_after: Duration | None = None
+    false_alerts: Budget | None = None
+
+    format: Annotated[str, AnyCase] | None = None
+    timezone: str | None = None
+    value_path: str | None = None
+    name_path: str | None = None
+    time_path: str | None = None
+    quality_path: str | None = None
+    request_rebirth: bool | None = None
+
+
+class Document(Table):
+    name: AgentName | None = None
+    state_dir: FilePath = Field("state", validate_default=True)  # type: ignore[assignment]
+    prefix: Prefix = "hankelwatch"
+    shard: ShardText = Shard()
+    broker: BrokerTable = BrokerTable()
+    metrics: MetricsTable = MetricsTable()
+    log: LogTable = LogTable()
+    monitors: dict[MonitorName, MonitorTable] = Field({}, max_length=MAX_MONITORS)
+
+
+TABLES: dict[str, type[Table]] = {
+    "": Document,
+    "broker": BrokerTable,
+    "metrics": MetricsTable,
+    "log": LogTable,
+    "monitors.NAME": MonitorTable,
+}

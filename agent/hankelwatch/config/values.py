@@ -1,0 +1,55 @@
+"""A config once it has been validated."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hankelwatch.bus.settings import BrokerSettings
+from hankelwatch.config.shard import Shard
+from hankelwatch.decode import DecodeSettings
+from hankelwatch.pipeline.settings import MonitorSettings
+
+MAX_MONITORS = 1000
+"""Monitors per agent, fleets included: several times what one core serves at 1 Hz."""
+
+MEMBER_SEPARATOR = "."
+"""Joins a fleet's name to a member's. No configured name holds it, so names cannot collide."""
+
+
+@dataclass(frozen=True)
+class MonitorSpec:
+    """One `[monitors.NAME]` table: a monitor, or the template of a fleet."""
+
+    name: str
+    topics: tuple[str, ...]
+    settings: MonitorSettings
+    decode: DecodeSettings
+    model: Path | None = None
+    max_monitors: int | None = None
+    """The cap on a fleet's members. None for a single monitor."""
+
+    @property
+    def is_fleet(self) -> bool:
+        return self.max_monitors is not None
+
+    def member(self, captured: str) -> str:
+        """Return the name of the fleet's monitor for one value of the captured topic level."""
+        return f"{self.name}{MEMBER_SEPARATOR}{captured}"
+
+
+@dataclass(frozen=True)
+class Config:
+    """Everything that an agent is told. Paths are absolute."""
+
+    path: Path
+    name: str
+    """The agent's name in topics, with its shard where there are several."""
+    prefix: str
+    state_dir: Path
+    shard: Shard
+    broker: BrokerSettings
+    listen: tuple[str, int] | None
+    max_metric_sensors: int
+    log_level: str
+    log_format: str
+    monitors: tuple[MonitorSpec, ...]
+    warnings: tuple[str, ...] = ()
