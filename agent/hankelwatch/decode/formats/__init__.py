@@ -1,0 +1,56 @@
+"""The payload formats. Each is one module, and one line here; the first to recognise one reads it."""
+
+from typing import Any, Protocol
+
+from hankelwatch.decode.collector import Collector
+from hankelwatch.decode.formats import (
+    bare,
+    influx,
+    kepware,
+    nested,
+    neuron,
+    opcua,
+    senml,
+    shelly,
+    tasmota,
+    telegraf,
+    umh,
+    zigbee2mqtt,
+)
+from hankelwatch.decode.shapes import JsonObject
+
+
+class TextFormat(Protocol):
+    def recognises(self, text: str) -> bool:
+        """Whether a payload that is not JSON looks like this format."""
+
+    def read(self, text: str, out: Collector) -> None:
+        """Collect the readings, or raise Unreadable."""
+
+
+class JsonFormat(Protocol):
+    def recognises(self, item: JsonObject) -> bool:
+        """Whether a document, or the first member of a batch, looks like this format."""
+
+    def read(self, document: Any, out: Collector) -> None:
+        """Collect the readings of any JSON at all, since a format can be forced."""
+
+
+TEXT_FORMATS: dict[str, TextFormat] = {
+    "influx": influx,
+    "number": bare,
+    "esphome": bare,
+}
+
+JSON_FORMATS: dict[str, JsonFormat] = {
+    "opcua": opcua,
+    "telegraf": telegraf,
+    "kepware": kepware,
+    "neuron": neuron,
+    "shelly": shelly,
+    "senml": senml,
+    "tasmota": tasmota,
+    "zigbee2mqtt": zigbee2mqtt,
+    "umh": umh,
+    "json": nested,
+}

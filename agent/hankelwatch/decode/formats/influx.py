@@ -1,0 +1,53 @@
+"""Influx line protocol: `measurement,tag=a field=1,other=2i 1700000000000000000`, one per line."""
+
+import re
+
+from hankelwatch.decode.collector import Collector
+from hankelwatch.decode.formats.telegraf import read_metric
+from hankelwatch.decode.reasons import excerpt
+
+# Every repeat is possessive, so that no line can make a pattern try twice.
+_NAME = r"(?:[^\\,= \n]++|\\.)++"
+_VALUE = r'"(?:[^"\\]++|\\.)*+"|[^", \r\n]++'
+_PAIR = re.compile(rf"({_NAME})=({_VALUE})")
+_TAG = re.compile(rf",({_NAME})=((?:[^\\, \n]++|\\.)++)")
+_LINE = re.compile(
+    rf"(?P<measurement>(?:[^\\, \n]++|\\.)++)(?P<tags>(?:{_TAG.pattern})*+) ++"
+    rf"(?P<fields>{_PAIR.pattern}(?:,{_PAIR.pattern})*+)(?: ++(?P<time>-?[0-9]++))? *+\r?"
+)
+_ESCAPE = re.compile(r"\\([,= \\])")
+_INTEGER = re.compile(r"-?[0-9]{1,20}[iu]")
+_FLAGS = {"t": True, "T": True, "f": False, "F": False}
+
+
+def recognises(text: str) -> bool:
+    return "=" in text and any(_LINE.fullmatch(line) for line in text.split("\n", 10)[:10])
+
+
+def read(text: str, out: Collector) -> None:
+    out.spend(text.count("\n") + text.count("="))
+    for line in text.split("\n"):
+        line = line.strip()
+        if not line or line.startswith("#"):
+            continue
+        if parts := _LINE.fullmatch(line):
+            tags = {_unescape(key): _unescape(tag) for key, tag in _TAG.findall(parts["tags"])}
+            fields = {_unescape(key): _value(raw) for key, raw in _PAIR.findall(parts["fields"])}
+            read_metric(_unescape(parts["measurement"]), tags, fields, parts["time"], out)
+        else:
+            out.reject("malformed", f"{excerpt(line)} is not line protocol")
+
+
+def _unescape(text: str) -> str:
+    return _ESCAPE.sub(r"\1", text) if "\\" in text else text
+
+
+def _value(raw: str) -> object:
+    if raw[0] == '"':
+        return raw[1:-1]
+    if raw[-1] in "iu" and _INTEGER.fullmatch(raw):
+        return int(raw[:-1])
+    try:
+        return raw if "_" in raw else float(raw)
+    except ValueError:
+        return _FLAGS.get(raw, raw)

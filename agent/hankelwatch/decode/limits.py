@@ -1,0 +1,25 @@
+"""How much one message may ask of the decoder."""
+
+MAX_PAYLOAD_BYTES = 2 * 1024 * 1024
+"""Room for a Sparkplug birth, or a gateway's batch, of some 20,000 tags."""
+
+MAX_DEPTH = 32
+"""Levels of nesting. Plant formats use fewer than ten."""
+
+MAX_ITEMS = 100_000
+"""Readings, objects and unusable fields in one message, which bounds the time spent on it."""
+
+MAX_NAME_LENGTH = 256
+"""Characters in a field path, or in the tags of a series. Names are kept, and become labels."""
+
+MAX_MAGNITUDE = 1e100
+"""No measurement is larger, and sums of squares of such values stay finite."""
+
+MAX_REMEMBERED = 20_000
+"""Entries in a cache of topics. It is emptied when full, which costs only time."""
+
+MAX_REMEMBERED_FIELDS = 50_000
+"""Field names in a cache of payload shapes, likewise."""
+
+MAX_SPARKPLUG_METRICS = 250_000
+"""Metrics whose aliases are kept, over all edge nodes: ten times what one agent can watch."""

@@ -1,0 +1,80 @@
+"""Which keys are timestamps, sequence numbers, ids or link housekeeping, and so not sensors."""
+
+import re
+from enum import Enum, auto
+from functools import lru_cache
+
+from hankelwatch.timestamps import parse_time
+
+
+class Kind(Enum):
+    SENSOR = auto()
+    HOUSEKEEPING = auto()
+    """Never a sensor."""
+    PERHAPS_TIME = auto()
+    """Such as "T" or "cycle_time": a sensor, unless it holds a date."""
+    PERHAPS_ID = auto()
+    """Such as "seq" or "FAN_ID": a sensor only if it is written with a decimal point."""
+
+
+_CERTAIN_CLOCKS = (
+    "sourcetimestamp timestamp timestampms timestampus timestampns timestamps timestamputc "
+    "datetime time lastseen servertimestamp"
+)
+_LIKELY_CLOCKS = (
+    "ts t tsms timems timeutc utc epoch epochms unixtime unixtimestamp sampletime eventtime "
+    "devicetime measuredat observedat recordedat createdat date"
+)
+_CLOCKS = {name: rank for rank, name in enumerate(f"{_CERTAIN_CLOCKS} {_LIKELY_CLOCKS}".split())}
+_HOUSEKEEPING = frozenset(
+    f"{_CERTAIN_CLOCKS} unit units uom tempunit pressureunit datatype uuid guid mac ip ssid "
+    "firmware fwversion version schema rssi wifirssi wifisignal snr lqi linkquality wifi "
+    "uptime uptimes uptimems uptimesec uptimeseconds millis heap freeheap".split()
+)
+_TIME_ENDINGS = frozenset(
+    "time timestamp stamp ts at date epoch utc created updated modified seen ms us ns".split()
+)
+_ID_ENDINGS = frozenset(("id", "seq", "sequence", "serial"))
+_IDS = frozenset(
+    "seqno seqnr seqnum sequenceno sequencenumber serialno serialnumber sn fcnt "
+    "msgid messageid deviceid sensorid nodeid msgcount messagecount".split()
+)
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W_A-Za-z]+")
+_DATES = (1e9, 4.2e9)
+"""Seconds, from 2001 to 2103: a number in this span, under a name like a time's, is a date."""
+
+
+@lru_cache(maxsize=4096)
+def plain(key: str) -> str:
+    """Return a key without its case and punctuation, so that "Time_Stamp" is "timestamp"."""
+    return "".join(_WORD.findall(key)).lower()
+
+
+@lru_cache(maxsize=4096)
+def kind_of(key: str) -> Kind:
+    """Judge a key by its name alone."""
+    name = plain(key)
+    last_word = (_WORD.findall(key) or [""])[-1].lower()
+    if name in _HOUSEKEEPING or key == "ts":
+        return Kind.HOUSEKEEPING
+    if name in _CLOCKS or last_word in _TIME_ENDINGS:
+        return Kind.PERHAPS_TIME
+    if name in _IDS or last_word in _ID_ENDINGS:
+        return Kind.PERHAPS_ID
+    return Kind.SENSOR
+
+
+def is_housekeeping(key: str, value: object) -> bool:
+    """Judge a key by its name and, where that leaves doubt, by its value."""
+    kind = kind_of(key)
+    if kind is Kind.PERHAPS_TIME:
+        seconds = parse_time(value)
+        return seconds is not None and _DATES[0] < seconds < _DATES[1]
+    if kind is Kind.PERHAPS_ID:
+        return type(value) is int or type(value) is str
+    return kind is Kind.HOUSEKEEPING
+
+
+def clock_rank(key: str) -> int | None:
+    """Return how well a key names the time of the readings beside it: 0 is best, None not at all."""
+    return _CLOCKS.get(plain(key))

@@ -1,0 +1,121 @@
+"""One Sparkplug device, or an edge node as the owner of metrics: its aliases and held values."""
+
+import math
+from collections.abc import Sequence
+
+from hankelwatch.decode.collector import Collector
+from hankelwatch.decode.reasons import excerpt
+from hankelwatch.decode.shapes import is_usable_name
+from hankelwatch.decode.sparkplug import metrics
+from hankelwatch.decode.sparkplug.metrics import Metric
+from hankelwatch.decode.values import to_number
+from hankelwatch.readings import Frame
+
+
+class Device:
+    """Data names a metric by its alias, and only when it changes. The birth explains the rest."""
+
+    def __init__(self, identity: str) -> None:
+        self.identity = identity
+        """Its group, its node and, for a device, its own name, joined by "/"."""
+        self.born = False
+        """Its birth was seen live and the link has held since, so all its values are known."""
+        self._names: dict[int, str] = {}
+        self._datatypes: dict[str, int] = {}
+        self._held: dict[str, None] = {}
+
+    def __len__(self) -> int:
+        return max(len(self._names), len(self._datatypes), len(self._held))
+
+    def declare(self, birth: Sequence[Metric], out: Collector) -> None:
+        """Take the aliases and datatypes from a birth, and none of its values."""
+        names, datatypes = {}, {}
+        for metric in birth:
+            name = metrics.name_of(metric)
+            if name and metric.HasField("alias") and is_usable_name(name):
+                names[metric.alias] = name
+            for path, leaf in metrics.leaves(metric, name):
+                out.spend(1)
+                if is_usable_name(path):
+                    datatypes[path] = leaf.datatype
+        self._names, self._datatypes = names, datatypes
+
+    def read_birth(
+        self, birth: Sequence[Metric], sent: float | None, out: Collector
+    ) -> list[Frame]:
+        """A birth's values are current when it is sent, however long ago each last changed."""
+        self.declare(birth, out)
+        self.born = True
+        gone = [name for name in self._held if name not in self._datatypes]
+        for name in gone:
+            out.add(name, None, sent)
+        frames = self._read(birth, sent, out, own_times=False)
+        for name in gone:
+            del self._held[name]
+        return frames
+
+    def read_data(self, data: Sequence[Metric], sent: float | None, out: Collector) -> list[Frame]:
+        """Return the changes, each at the time when it was measured."""
+        return self._read(data, sent, out, own_times=True)
+
+    def knows(self, data: Sequence[Metric]) -> bool:
+        """Whether every metric has a name, or an alias from the birth."""
+        return all(self._name(metric) for metric in data)
+
+    def lose_values(self, time: float | None) -> list[Frame]:
+        """Return a frame that declares every held value missing, if any are held."""
+        fields = tuple(self._held)
+        self.born = False
+        self._held.clear()
+        return (
+            [Frame(fields, (math.nan,) * len(fields), time, True, self.identity)] if fields else []
+        )
+
+    def _name(self, metric: Metric) -> str:
+        if metric.name or not metric.HasField("alias"):
+            return metrics.name_of(metric)
+        return self._names.get(metric.alias, "")
+
+    def _read(
+        self, batch: Sequence[Metric], sent: float | None, out: Collector, own_times: bool
+    ) -> list[Frame]:
+        for metric in batch:
+            name = self._name(metric)
+            if not name:
+                self._reject_nameless(metric, out)
+                continue
+            time = metrics.time_of(metric, sent, out) if own_times else sent
+            for path, leaf in metrics.leaves(metric, name):
+                if metric.is_historical or leaf.is_historical:
+                    out.reject("historical", f"{excerpt(path)} is a past value, not the live one")
+                elif leaf is metric:
+                    self._add(path, leaf, time, True, out)
+                else:
+                    measured = metrics.time_of(leaf, time, out) if own_times else time
+                    self._add(path, leaf, measured, metrics.is_good(metric), out)
+        frames = out.frames(held=True)
+        for frame in frames:
+            self._held.update(dict.fromkeys(frame.fields))
+        return frames
+
+    def _add(self, path: str, leaf: Metric, time: float | None, good: bool, out: Collector) -> None:
+        out.spend(1)
+        datatype = leaf.datatype or self._datatypes.get(path, 0)
+        value = metrics.value_of(leaf, datatype)
+        if not metrics.is_sensor(path, datatype, value):
+            return
+        if not datatype and metrics.needs_datatype(leaf):
+            out.reject("no_birth", f"{excerpt(path)} is an integer whose type no birth has given")
+        elif path in self._held and to_number(value) is None:
+            out.add(path, None, time)
+        else:
+            out.add(path, value, time, good and metrics.is_good(leaf))
+
+    def _reject_nameless(self, metric: Metric, out: Collector) -> None:
+        if not metric.HasField("alias"):
+            out.reject("bad_name", "a metric has neither a name nor an alias")
+        elif self._datatypes:
+            out.reject("unknown_alias", f"alias {metric.alias} was not in the birth")
+        else:
+            detail = f"alias {metric.alias} means nothing until {excerpt(self.identity)} is born"
+            out.reject("no_birth", detail)

@@ -1,0 +1,91 @@
+"""Single Sparkplug metrics: their names, values and quality."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from hankelwatch.decode.collector import Collector
+from hankelwatch.decode.limits import MAX_DEPTH, MAX_NAME_LENGTH
+from hankelwatch.decode.names import is_housekeeping
+from hankelwatch.decode.shapes import join
+from hankelwatch.decode.syntax import to_text, too_deep
+from hankelwatch.decode.values import is_good_quality
+
+Metric = Any
+"""A message of the schema, whose class exists only at run time."""
+
+BOOLEAN = 11
+_SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
+_NUMERIC = range(1, 12)
+_TEXT = (12, 14)
+_PROTOCOL_FOLDERS = (
+    "Node Control/",
+    "Device Control/",
+    "Node Info/",
+    "Device Info/",
+    "Properties/",
+)
+
+
+def name_of(metric: Metric) -> str:
+    """Return the name that a metric carries, if any."""
+    return to_text(metric.name) if metric.name else ""
+
+
+def leaves(metric: Metric, name: str, depth: int = 0) -> Iterator[tuple[str, Metric]]:
+    """Yield a metric, or each member of a template instance, with its field path."""
+    if not metric.HasField("template_value") or len(name) > MAX_NAME_LENGTH:
+        yield name, metric
+    elif depth >= MAX_DEPTH:
+        raise too_deep()
+    elif not metric.template_value.is_definition:
+        for member in metric.template_value.metrics:
+            yield from leaves(member, join(name, name_of(member)), depth + 1)
+
+
+def is_sensor(name: str, datatype: int, value: object) -> bool:
+    """Whether a metric is a measurement, and not a date, an array or the protocol's own."""
+    return (
+        (datatype in _NUMERIC or datatype in _TEXT or datatype == 0)
+        and not name.startswith(_PROTOCOL_FOLDERS)
+        and not is_housekeeping(name.rpartition("/")[2], value)
+    )
+
+
+def value_of(metric: Metric, datatype: int) -> object:
+    """Return a metric's number, flag or text, or None where it has none."""
+    slot = metric.WhichOneof("value")
+    if slot is None or metric.is_null:
+        return None
+    value = getattr(metric, slot)
+    if slot == "string_value":
+        return to_text(value)
+    if slot in ("int_value", "long_value") and datatype in _SIGNED_BITS:
+        # Some writers extend the sign to the whole slot and some do not; the low bits agree.
+        bits = min(_SIGNED_BITS[datatype], 32 if slot == "int_value" else 64)
+        value &= (1 << bits) - 1
+        return value - (1 << bits) if value >> (bits - 1) else value
+    return value
+
+
+def needs_datatype(metric: Metric) -> bool:
+    """Whether the value is an integer, whose sign only its datatype can tell."""
+    return metric.WhichOneof("value") in ("int_value", "long_value")
+
+
+def is_good(metric: Metric) -> bool:
+    """Whether the metric's Quality property, if it has one, says good."""
+    if metric.HasField("properties"):
+        for key, mark in zip(metric.properties.keys, metric.properties.values, strict=False):
+            if key == b"Quality":
+                return is_good_quality(mark.int_value or mark.long_value)
+    return True
+
+
+def time_of(message: Any, otherwise: float | None, out: Collector) -> float | None:
+    """Return the time of a metric or a payload, which is always in milliseconds."""
+    return out.time(message.timestamp / 1000, otherwise) if message.timestamp else otherwise
+
+
+def birth_number(batch: Iterable[Metric]) -> object:
+    """Return the bdSeq that pairs a node's birth with its death, or None."""
+    return next((value_of(metric, 0) for metric in batch if metric.name == b"bdSeq"), None)
