@@ -5,7 +5,6 @@ whoever published decides that, from the Published events.
 """
 
 import socket
-import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from hankelwatch.bus.events import Connected, Dropped, Event, Published, Subscri
 from hankelwatch.bus.inbox import Inbox
 from hankelwatch.bus.packets import MalformedStreamError
 from hankelwatch.bus.settings import BrokerSettings
-from hankelwatch.bus.wire import CONNECT_TIMEOUT, Wire, WiredClient
+from hankelwatch.bus.wire import Wire, WiredClient
 
 _RECEIVE_MAXIMUM = 65535  # the most: unasked, Mosquitto sends 20, queues 1,000 and drops the rest
 _SEND_MAXIMUM = 20  # Mosquitto's default, and a safe guess where 3.1.1 cannot say
@@ -55,7 +54,6 @@ class Connection:
         self.ended: Trouble | None = None
         self.wire = Wire(stream, has_properties=protocol == "5")
         self._settings, self._inbox, self._report = settings, inbox, report
-        self._deadline = time.monotonic() + CONNECT_TIMEOUT
         self._wire_bytes = 0
         self._send_maximum = _SEND_MAXIMUM
         self._max_packet_bytes = 2**28
@@ -137,11 +135,11 @@ class Connection:
         with suppress(OSError):
             self.wire.flush()
 
-    def check_time(self) -> None:
+    def check_time(self, overdue: bool) -> None:
         """Ping when it is due, and give up on a broker that does not answer."""
         if self.established:
             self._client.loop_misc()
-        elif time.monotonic() > self._deadline:
+        elif overdue:
             self._end(diagnosis.silent(self._settings, was_connected=False))
 
     def say_goodbye(self) -> None:

@@ -39,6 +39,7 @@ class Link:
         inbox_bytes: int = MAX_BYTES,
     ) -> None:
         """`will` is retained. `previous` are filters that a persistent session may still hold."""
+        self._retries = Retries(settings)
         if not settings.client_id:
             # 23 letters and digits are what every broker must accept.
             settings = replace(settings, client_id=f"hankelwatch{secrets.token_hex(6)}")
@@ -47,7 +48,6 @@ class Link:
         self._wanted = tuple(dict.fromkeys(subscriptions))
         self._held = set(previous)
         self._inbox = Inbox(inbox_bytes)
-        self._retries = Retries(settings)
         self._outgoing: deque[Outgoing] = deque()
         self._unanswered = 0
         self._lock = threading.Lock()
@@ -196,11 +196,11 @@ class Link:
 
     def _serve(self, connection: Connection) -> None:
         asked: tuple[str, ...] | None = None
-        next_tick = 0.0
+        next_tick, answer_by = 0.0, time.monotonic() + self._retries.timeout
         while not connection.ended:
             now = time.monotonic()
             if now >= next_tick:
-                connection.check_time()
+                connection.check_time(overdue=now > answer_by)
                 next_tick = now + _TICK
             if connection.established and asked is not self._wanted:
                 asked = self._wanted
