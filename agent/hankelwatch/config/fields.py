@@ -1,12 +1,12 @@
 """The kinds of value that config keys take, each with its own check and message."""
 
+import json
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, SecretStr, ValidationInfo
-from pydantic_settings import NoDecode
 
 from hankelwatch.config.shard import Shard, parse_shard
 from hankelwatch.errors import InputError
@@ -87,7 +87,18 @@ def _path(value: object, info: ValidationInfo) -> Path:
         raise ValueError("the home folder is not known: write the whole path") from None
 
 
+def _from_json(value: object) -> object:
+    """An environment variable holds a list or a table as JSON."""
+    if isinstance(value, str) and re.match(r'\s*[\[{]\s*["\]}]', value):
+        try:
+            return json.loads(value)
+        except (ValueError, RecursionError):
+            raise ValueError('this is not valid JSON, such as ["a", "b"]') from None
+    return value
+
+
 def _one_or_many(value: object) -> object:
+    value = _from_json(value)
     return [value] if isinstance(value, str) else value
 
 
@@ -109,11 +120,12 @@ AnyCase = BeforeValidator(_lower)
 Count = Annotated[int, BeforeValidator(_no_boolean)]
 Duration = Annotated[float, _text(parse_duration, "30s")]
 Budget = Annotated[AlertBudget, _text(parse_budget, "1/month")]
-ShardText = Annotated[Shard, NoDecode, _text(parse_shard, "0/3")]
+ShardText = Annotated[Shard, _text(parse_shard, "0/3")]
 Prefix = Annotated[str, _text(_prefix, "hankelwatch")]
 Listen = Annotated[tuple[str, int] | None, _text(_listen, "127.0.0.1:9464")]
 FilePath = Annotated[Path, PlainValidator(_path)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_many)]
+NewNames = Annotated[dict[str, str], BeforeValidator(_from_json)]
 Secret = Annotated[SecretStr, BeforeValidator(_number_as_text)]
 AgentName = Annotated[str, _name("/\\+#")]
 MonitorName = Annotated[str, _name("./\\+#{}")]

@@ -14,6 +14,7 @@ from hankelwatch.config.fields import (
     Listen,
     MonitorName,
     Names,
+    NewNames,
     Prefix,
     Secret,
     ShardText,
@@ -61,7 +62,7 @@ class MonitorTable(Table):
     learn: Duration | None = None
     sensors: Names | None = None
     exclude: Names | None = None
-    rename: dict[str, str] | None = None
+    rename: NewNames | None = None
     inputs: Names | None = None
     on_change: Names | None = None
     stale_after: Duration | None = None

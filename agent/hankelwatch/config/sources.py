@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
 from hankelwatch.config.schema import TABLES, Document
 from hankelwatch.errors import InputError
@@ -33,7 +33,14 @@ _HINTS = (
 
 
 class _Environment(BaseSettings, Document):
-    """Shows pydantic-settings which variables are tables and lists."""
+    """Shows pydantic-settings the keys. Values stay text, and each key's own check reads them."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=ENVIRONMENT_PREFIX,
+        env_nested_delimiter="__",
+        env_ignore_empty=True,
+        enable_decoding=False,
+    )
 
 
 def _read_text(path: Path) -> str:
@@ -69,17 +76,11 @@ def read_file(path: Path) -> dict[str, Any]:
 
 def apply_environment(document: dict[str, Any]) -> dict[Key, str]:
     """Lay the environment over a document, and return the variable behind each key that it set."""
-    source = EnvSettingsSource(
-        _Environment,
-        env_prefix=ENVIRONMENT_PREFIX,
-        env_nested_delimiter="__",
-        env_ignore_empty=True,
-    )
     try:
-        overrides = source()
-    except (SettingsError, ValueError) as error:
+        overrides = EnvSettingsSource(_Environment)()
+    except (ValueError, TypeError, AttributeError):
         raise InputError(
-            f"a {ENVIRONMENT_PREFIX} variable cannot be read ({error}): "
+            f"a {ENVIRONMENT_PREFIX} variable sets a whole table: "
             f"set one key in each, as in {ENVIRONMENT_PREFIX}BROKER__URL"
         ) from None
     origins: dict[Key, str] = {}
