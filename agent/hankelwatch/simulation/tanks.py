@@ -75,30 +75,41 @@ _RUN_IN = 2 * REPLAY_LAG
 class Tanks:
     """The plant. The same seed gives the same demand and the same noise, attacked or not."""
 
-    sensors = SENSORS
+    sensors: tuple[str, ...] = SENSORS
 
     def __init__(self, seed: int = 0) -> None:
         self._random = np.random.default_rng(seed)
         self._trend = self._demand = 0.0
         self._level1, self._level2 = _LEVEL1, _SETPOINT
         self._command = self._speed = self._integral = _SPEED
-        self._attacks: list[Attack] = []
+        self.attacks: list[Attack] = []
         self._reported: list[float] = []
         self._honest: deque[list[float]] = deque(maxlen=REPLAY_LAG)
         self.samples = -_RUN_IN
-        """How many samples have been taken, which is the number of the next."""
         for _ in range(_RUN_IN):
             self.step()
 
-    def schedule(self, attack: Attack) -> Attack:
-        """Add an attack, and return it with its sensor and size filled in."""
-        attack = _completed(attack)
-        self._attacks = [*(old for old in self._attacks if old.end > self.samples), attack]
-        return attack
+    def complete(self, attack: Attack) -> Attack:
+        """Fill in the attack's sensor and size, or say why it does not suit this plant."""
+        if attack.kind == "impulse":
+            raise InputError("an impulse is for the paper's plant: add --plant paper")
+        if attack.kind == "actuator":
+            if attack.sensor is not None:
+                raise InputError("an actuator attack works on the pump: leave out --sensor")
+            return replace(attack, size=USUAL_INJECTION if attack.size is None else attack.size)
+        sensor = USUAL_TARGET if attack.sensor is None else attack.sensor
+        if sensor not in INSTRUMENTS:
+            raise InputError(f"the tanks have no sensor {sensor[:60]!r}: use {', '.join(SENSORS)}")
+        if attack.kind in ("freeze", "replay"):
+            if attack.size is not None:
+                raise InputError(f"a {attack.kind} attack has no size: leave out --size")
+            return replace(attack, sensor=sensor)
+        usual = USUAL_SIZE * INSTRUMENTS[sensor].noise
+        return replace(attack, sensor=sensor, size=usual if attack.size is None else attack.size)
 
     def step(self) -> list[float]:
         """Advance by one step, and return what the sensors report, in the order of `sensors`."""
-        active = [attack for attack in self._attacks if attack.start <= self.samples < attack.end]
+        active = [attack for attack in self.attacks if attack.start <= self.samples < attack.end]
         injection = sum(attack.size or 0.0 for attack in active if attack.kind == "actuator")
         truth = self._flow(injection)
         noise = self._random.standard_normal(len(SENSORS)).tolist()
@@ -164,30 +175,11 @@ def record(samples: int, seed: int = 0, attacks: Iterable[Attack] = ()) -> NDArr
     (600, 8)
     """
     plant = Tanks(seed)
-    for attack in attacks:
-        plant.schedule(attack)
+    plant.attacks = [plant.complete(attack) for attack in attacks]
     recording = np.empty((samples, len(SENSORS)))
     for row in recording:
         row[:] = plant.step()
     return recording
-
-
-def _completed(attack: Attack) -> Attack:
-    if attack.kind == "impulse":
-        raise InputError("an impulse is for the paper's plant: add --plant paper")
-    if attack.kind == "actuator":
-        if attack.sensor is not None:
-            raise InputError("an actuator attack works on the pump: leave out --sensor")
-        return replace(attack, size=USUAL_INJECTION if attack.size is None else attack.size)
-    sensor = USUAL_TARGET if attack.sensor is None else attack.sensor
-    if sensor not in INSTRUMENTS:
-        raise InputError(f"the tanks have no sensor {sensor[:60]!r}: use {', '.join(SENSORS)}")
-    if attack.kind in ("freeze", "replay"):
-        if attack.size is not None:
-            raise InputError(f"a {attack.kind} attack has no size: leave out --size")
-        return replace(attack, sensor=sensor)
-    usual = USUAL_SIZE * INSTRUMENTS[sensor].noise
-    return replace(attack, sensor=sensor, size=usual if attack.size is None else attack.size)
 
 
 def _clip(value: float, top: float) -> float:

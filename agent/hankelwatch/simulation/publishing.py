@@ -1,0 +1,62 @@
+"""Publishes a run to a broker at a chosen pace, and takes orders meanwhile."""
+
+import time
+from collections.abc import Callable
+
+from hankelwatch.bus import BrokerSettings, Publisher, Subscriber
+from hankelwatch.bus.events import Trouble
+from hankelwatch.simulation import remote
+from hankelwatch.simulation.run import Run
+
+_STALE_SECONDS = 60.0
+"""A live plant holds readings back this long for a broker that is away. Older ones are lost."""
+
+
+def publish(
+    run: Run,
+    broker: BrokerSettings,
+    topic: str,
+    *,
+    per_sensor: bool,
+    samples: int,
+    speed: float | None,
+    say: Callable[[str], None],
+) -> None:
+    """Publish `samples` samples, through any restart of the broker.
+
+    `speed` is in multiples of real time, and may be infinite. With None the plant is live:
+    each sample goes out when the clock reaches its time.
+    """
+    said: Trouble | None = None
+
+    def on_trouble(trouble: Trouble) -> None:
+        nonlocal said
+        if trouble != said:
+            say(f"{trouble.message} (trying again)")
+        said = trouble
+
+    # A broker that was never there is more likely a mistake than an outage, so this one gives up.
+    with Publisher(broker):
+        pass
+    with (
+        Subscriber(broker, [remote.order_topic(topic)], patience=None) as orders,
+        Publisher(broker, patience=None, on_trouble=on_trouble) as readings,
+    ):
+        say(f"publishing {len(run.plant.sensors)} sensors under {topic} to {broker.address}")
+        began = time.monotonic()
+        while run.plant.samples < samples:
+            if speed is None:
+                early = run.time - time.time()
+            else:
+                early = (run.time - run.start) / speed - (time.monotonic() - began)
+            for _, payload, retained, _ in orders.receive(max(early, 0.0)):
+                if not retained:
+                    reply, line = remote.obey(run, payload)
+                    orders.publish(remote.reply_topic(topic), reply)
+                    say(line)
+            if early > 0:
+                continue
+            messages = run.messages(topic, per_sensor)
+            if speed is not None or early > -_STALE_SECONDS:
+                for message in messages:
+                    readings.publish(*message)

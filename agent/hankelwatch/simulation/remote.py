@@ -1,0 +1,82 @@
+"""Orders for a running simulator, and its replies, over the broker."""
+
+import secrets
+import time
+from dataclasses import asdict
+
+import orjson
+
+from hankelwatch.bus import BrokerSettings, Subscriber
+from hankelwatch.errors import InputError
+from hankelwatch.simulation.attacks import ATTACK_KINDS
+from hankelwatch.simulation.run import Order, Run
+from hankelwatch.text import printable
+
+_MAX_BYTES = 1000
+"""An order or a reply takes about a fifth of this."""
+_MAX_SECONDS = 1e10
+"""Three centuries, which is for ever."""
+REPLY_SECONDS = 10.0
+"""A simulator answers at once; this allows for a busy machine."""
+
+
+def order_topic(topic: str) -> str:
+    """Return where the simulator that publishes under `topic` takes orders."""
+    return f"hankelwatch/simulator/{topic}/attack"
+
+
+def reply_topic(topic: str) -> str:
+    """Return where that simulator answers."""
+    return f"hankelwatch/simulator/{topic}/reply"
+
+
+def send(broker: BrokerSettings, topic: str, order: Order, patience: float = REPLY_SECONDS) -> str:
+    """Have a running simulator start an attack, and return its description of it."""
+    ticket = secrets.token_hex(8)
+    with Subscriber(broker, [reply_topic(topic)]) as client:
+        client.publish(order_topic(topic), orjson.dumps({"id": ticket, **asdict(order)}))
+        deadline = time.monotonic() + patience
+        while (left := deadline - time.monotonic()) > 0:
+            for _, payload, _, _ in client.receive(left):
+                reply = _read(payload)
+                if reply.get("id") == ticket:
+                    detail = printable(str(reply.get("detail")))
+                    if reply.get("started") is not True:
+                        raise InputError(detail)
+                    return detail
+    raise InputError(
+        f"no simulator answered for {topic!r} on {broker.address}: start one with "
+        "`hankelwatch simulate`, or give the --topic of the one that is running"
+    )
+
+
+def obey(run: Run, payload: bytes) -> tuple[bytes, str]:
+    """Carry out an order. Return the reply, and a line for the log."""
+    fields = _read(payload)
+    try:
+        started, detail = True, run.attack(_order(fields))
+    except InputError as error:
+        started, detail = False, str(error)
+    reply = {"id": str(fields.get("id")), "started": started, "detail": detail}
+    return orjson.dumps(reply), detail if started else f"refused an order: {detail}"
+
+
+def _read(payload: bytes) -> dict[str, object]:
+    try:
+        fields = orjson.loads(payload) if len(payload) <= _MAX_BYTES else None
+    except orjson.JSONDecodeError:
+        return {}
+    return fields if isinstance(fields, dict) else {}
+
+
+def _order(fields: dict[str, object]) -> Order:
+    kind, seconds, sensor, size = (fields.get(key) for key in ("kind", "seconds", "sensor", "size"))
+    if (
+        kind in ATTACK_KINDS
+        and isinstance(seconds, int | float)
+        and 0 < seconds <= _MAX_SECONDS
+        and isinstance(sensor, str | None)
+        and isinstance(size, int | float | None)
+    ):
+        return Order(kind, seconds, sensor, size)
+    raise InputError("that is not a usable order: send one with `hankelwatch simulate --send`")

@@ -1,0 +1,74 @@
+"""A plant set against a clock: its samples get times, and its attacks are given in seconds."""
+
+import csv
+from dataclasses import dataclass
+from typing import TextIO
+
+import orjson
+
+from hankelwatch.errors import InputError
+from hankelwatch.simulation.attacks import Attack, AttackKind, Plant
+from hankelwatch.units import format_duration, format_time
+
+MAX_SIZE = 1e9
+"""Far beyond any sensor's range, and far from overflow."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """An attack as a person asks for it."""
+
+    kind: AttackKind
+    seconds: float
+    sensor: str | None = None
+    size: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.size is not None and not abs(self.size) <= MAX_SIZE:
+            raise InputError(f"--size must be a number from -{MAX_SIZE:g} to {MAX_SIZE:g}")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A plant whose first sample is at `start`, with the others `period` seconds apart."""
+
+    plant: Plant
+    start: float
+    period: float
+
+    @property
+    def time(self) -> float:
+        """The time of the next sample."""
+        return self.start + self.plant.samples * self.period
+
+    def attack(self, order: Order, after: float = 0.0) -> str:
+        """Have an attack begin in `after` seconds, in place of any other, and describe it."""
+        first = self.plant.samples + round(after / self.period)
+        length = max(1, round(order.seconds / self.period))
+        attack = self.plant.complete(Attack(order.kind, first, length, order.sensor, order.size))
+        self.plant.attacks = [attack]
+        words = (
+            f"{attack.kind} attack",
+            attack.size is not None and f"of {attack.size:+g}",
+            attack.sensor and f"on {attack.sensor}",
+            f"at {format_time(self.start + first * self.period)}",
+            attack.length > 1 and f"for {format_duration(attack.length * self.period)}",
+        )
+        return " ".join(word for word in words if word)
+
+    def messages(self, topic: str, per_sensor: bool = False) -> list[tuple[str, bytes]]:
+        """Take the next sample, and return the topics and payloads that carry it."""
+        time = format_time(self.time)
+        readings = dict(zip(self.plant.sensors, self.plant.step(), strict=True))
+        if per_sensor:
+            return [
+                (f"{topic}/{sensor}", orjson.dumps({"time": time, "value": value}))
+                for sensor, value in readings.items()
+            ]
+        return [(f"{topic}/data", orjson.dumps({"time": time, **readings}))]
+
+    def write_csv(self, file: TextIO, samples: int) -> None:
+        """Write a header and the next samples."""
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["time", *self.plant.sensors])
+        writer.writerows([format_time(self.time), *self.plant.step()] for _ in range(samples))
