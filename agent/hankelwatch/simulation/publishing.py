@@ -56,7 +56,11 @@ def publish(
                     say(line)
             if early > 0:
                 continue
-            messages = run.messages(topic, per_sensor)
-            if speed is not None or early > -_STALE_SECONDS:
-                for message in messages:
-                    readings.publish(*message)
+            sample = run.sample()
+            if speed is None and early < -_STALE_SECONDS:
+                continue
+            messages = (
+                sample.sensor_messages(topic) if per_sensor else [sample.shared_message(topic)]
+            )
+            for message in messages:
+                readings.publish(*message)

@@ -29,6 +29,25 @@ class Order:
 
 
 @dataclass(frozen=True)
+class Sample:
+    """What the sensors report at one instant."""
+
+    time: str
+    readings: dict[str, float]
+
+    def shared_message(self, topic: str) -> tuple[str, bytes]:
+        """Return the topic and the payload that carry all of the readings."""
+        return f"{topic}/data", orjson.dumps({"time": self.time, **self.readings})
+
+    def sensor_messages(self, topic: str) -> list[tuple[str, bytes]]:
+        """Return a topic and a payload for each reading."""
+        return [
+            (f"{topic}/{sensor}", orjson.dumps({"time": self.time, "value": value}))
+            for sensor, value in self.readings.items()
+        ]
+
+
+@dataclass(frozen=True)
 class Run:
     """A plant whose first sample is at `start`, with the others `period` seconds apart."""
 
@@ -56,16 +75,10 @@ class Run:
         )
         return " ".join(word for word in words if word)
 
-    def messages(self, topic: str, per_sensor: bool = False) -> list[tuple[str, bytes]]:
-        """Take the next sample, and return the topics and payloads that carry it."""
+    def sample(self) -> Sample:
+        """Take the next sample."""
         time = format_time(self.time)
-        readings = dict(zip(self.plant.sensors, self.plant.step(), strict=True))
-        if per_sensor:
-            return [
-                (f"{topic}/{sensor}", orjson.dumps({"time": time, "value": value}))
-                for sensor, value in readings.items()
-            ]
-        return [(f"{topic}/data", orjson.dumps({"time": time, **readings}))]
+        return Sample(time, dict(zip(self.plant.sensors, self.plant.step(), strict=True)))
 
     def write_csv(self, file: TextIO, samples: int) -> None:
         """Write a header and the next samples."""
