@@ -1,0 +1,116 @@
+"""Turns verdicts and silence into alerts that are raised once and cleared once."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from hankelwatch.pipeline.alerts import Alert, Kind
+from hankelwatch.pipeline.naming import listed
+from hankelwatch.units import format_duration
+from hankelwatch_detector import Suspect, Verdict
+
+MAX_SUSPECTS = 20
+"""Sensors named in one alert."""
+
+
+class Alerting:
+    """At most one alert of each kind stands at a time."""
+
+    def __init__(self, monitor: str, timed: bool = True) -> None:
+        self.standing: dict[Kind, Alert] = {}
+        self._monitor = monitor
+        self._timed = timed
+        self._events: list[Alert] = []
+        self._peak = 0.0
+
+    def take_events(self) -> list[Alert]:
+        events, self._events = self._events, []
+        return events
+
+    def raise_attack(self, time: float, onset: float, verdict: Verdict, alone: bool) -> None:
+        """`alone` says that the monitor has a single sensor."""
+        suspects = verdict.suspects[:MAX_SUSPECTS]
+        self._peak = 0.0
+        self._raise("attack", time, onset, verdict.score, suspects, _accuse(suspects, alone))
+
+    def raise_blind(self, time: float, onset: float, silent: Sequence[str]) -> None:
+        suspects = tuple(
+            Suspect(name, math.nan, math.nan, 1 / len(silent)) for name in silent[:MAX_SUSPECTS]
+        )
+        self._raise(
+            "blind", time, onset, None, suspects, f"no usable readings from {listed(silent)}"
+        )
+
+    def note_score(self, score: float) -> None:
+        if score > self._peak:
+            self._peak = score
+
+    def clear(self, kind: Kind, time: float, why: str | None = None) -> None:
+        raised = self.standing.pop(kind)
+        time = max(time, raised.time)
+        length = time - raised.time
+        after = format_duration(length) if self._timed else f"{length:.0f} rows"
+        news = "the plant behaves as learned" if kind == "attack" else "every sensor reports"
+        peak = None if raised.score is None else max(self._peak, raised.score)
+        summary = why or f"{news} again, after {after}"
+        self._events.append(
+            replace(raised, event="cleared", time=time, score=peak, summary=summary)
+        )
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "peak": _stored(self._peak),
+            "standing": [
+                {
+                    **{key: _stored(value) for key, value in vars(alert).items()},
+                    "suspects": [
+                        [s.sensor, _stored(s.observed), _stored(s.expected), _stored(s.share)]
+                        for s in alert.suspects
+                    ],
+                }
+                for alert in self.standing.values()
+            ],
+        }
+
+    def restore(self, facts: dict[str, Any]) -> None:
+        self._peak = facts["peak"] or 0.0
+        for stored in facts["standing"]:
+            suspects = tuple(
+                Suspect(name, *(math.nan if n is None else n for n in numbers))
+                for name, *numbers in stored["suspects"]
+            )
+            alert = Alert(**{**stored, "suspects": suspects})
+            self.standing[alert.kind] = alert
+
+    def _raise(
+        self,
+        kind: Kind,
+        time: float,
+        onset: float,
+        score: float | None,
+        suspects: tuple[Suspect, ...],
+        summary: str,
+    ) -> None:
+        # The same readings give the same id, so an alert repeated after a crash is known as one.
+        name = hashlib.sha256(f"{self._monitor}\n{kind}\n{time:.3f}".encode()).hexdigest()[:16]
+        alert = Alert(name, self._monitor, kind, "raised", time, onset, score, suspects, summary)
+        self.standing[kind] = alert
+        self._events.append(alert)
+
+
+def _stored(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _accuse(suspects: Sequence[Suspect], alone: bool) -> str:
+    if not suspects:
+        return "the plant has stopped behaving as learned"
+    first = suspects[0]
+    error = first.observed - first.expected
+    if not math.isfinite(error) or error == 0:
+        return f"{first.sensor} has stopped behaving as learned"
+    basis = "its own past implies" if alone else "the other sensors imply"
+    side = "above" if error > 0 else "below"
+    return f"{first.sensor} reads {abs(error):.3g} {side} what {basis}"

@@ -1,0 +1,100 @@
+"""What is known about one device's clock, and the frames that wait to be placed by it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+LATENESS = 5
+"""Steps by which readings may be out of order. It is also how long a lost reading is awaited."""
+REACH = 1.7
+"""The most steps between neighbouring readings that each jitter by 30% of the period."""
+GRACE = 2.0
+"""Seconds that any reading may spend on the network, whatever the period."""
+
+_LAG_GAIN = 0.05
+_SPREADS = 4
+"""A lag this many mean deviations from a device's usual one is not chance."""
+_SKEW_GAIN = 0.02
+"""Slow enough that jitter leaves a fiftieth of a step in the estimate."""
+SETTLED = 50
+"""Readings after which a running estimate is trusted."""
+
+
+class Delivery(NamedTuple):
+    """A frame whose sensors have been matched to the cells of a sample."""
+
+    time: float | None
+    arrival: float
+    cells: Sequence[int]
+    values: Sequence[float]
+    held: bool = False
+    row: int = 0
+    """Its place in a recording."""
+
+
+class Doubt(NamedTuple):
+    """A delivery whose timestamp does not fit, kept until later ones explain it."""
+
+    delivery: Delivery
+    time: float
+    head: float
+    """Where the other devices had got to when it arrived, in steps."""
+
+
+@dataclass(slots=True)
+class Clock:
+    """Positions are in steps on the monitor's timeline."""
+
+    device: str
+    shift: float = 0.0
+    """Seconds added to its timestamps, because the clock is wrong."""
+    phase: float = 0.0
+    """How far its readings usually are from the middle of a step."""
+    count: int = 0
+    """Readings that came one step after the one before."""
+    streak: int = 0
+    """The same, since the last one that did not."""
+    last: float = -math.inf
+    """The position of its newest reading."""
+    arrival: float = 0.0
+    """When that reading arrived."""
+    stamped: bool = False
+    went_back: bool = False
+    """A reading older than `last` has come since."""
+    lag: float = 0.0
+    """How far behind the other devices it usually is."""
+    spread: float = LATENESS / _SPREADS
+    skew: float = 0.0
+    """Its corrected timestamps less their arrival times, in seconds."""
+    skews: int = 0
+    home: float | None = None
+    """What its skew was against the first device's, before either had drifted."""
+    doubts: list[Doubt] = field(default_factory=list)
+
+    def note_lag(self, lag: float) -> None:
+        error = max(-LATENESS, min(LATENESS, lag - self.lag))
+        self.lag += _LAG_GAIN * error
+        self.spread += _LAG_GAIN * (abs(error) - self.spread)
+
+    def lags_as_usual(self, lag: float) -> bool:
+        return abs(lag - self.lag) <= max(REACH, _SPREADS * self.spread)
+
+    def follow_drift(self, skew: float, anchor: "Clock", period: float) -> None:
+        """Take in one more skew, and correct whatever has crept in against the anchor's clock."""
+        if self.skews and abs(skew - self.skew) > REACH * period + 0.5:
+            # A backlog or a step. Neither is drift, and the comparison starts afresh after it.
+            self.skews, self.home = 0, None
+        self.skews += 1
+        self.skew += max(_SKEW_GAIN, 1 / self.skews) * (skew - self.skew)
+        if self.skews < SETTLED or anchor.skews < SETTLED:
+            self.home = None
+        elif self.home is None:
+            self.home = self.skew - anchor.skew
+        else:
+            drift = self.skew - anchor.skew - self.home
+            # Less than this is the network's doing, and moves no reading out of its step.
+            excess = abs(drift) - max(period, 1.0) / 4
+            if excess > 0:
+                self.shift -= math.copysign(excess, drift)
+                self.skew -= math.copysign(excess, drift)

@@ -1,0 +1,179 @@
+"""Makes samples evenly spaced: holds slow sensors, bridges short holes, and notices silence."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hankelwatch.pipeline.habits import MAX_HOLE, Habit
+from hankelwatch.pipeline.ring import ABSENT, BREAK, FIRST, STEP, TIME, Table
+
+Mask = NDArray[np.bool_]
+
+MAX_HELD_HOLE = 3600
+"""Empty steps that are filled in where every sensor holds its value."""
+_CHUNK = 8192
+"""Steps filled at a time, which bounds the memory that sparse readings can take."""
+
+
+class Silence(NamedTuple):
+    """The point at which sensors fell silent, in a time without samples."""
+
+    time: float
+    onset: float
+    sensors: Mask
+
+
+class Stretch(NamedTuple):
+    """Samples at consecutive steps, with NaN for whatever is missing."""
+
+    rows: Table
+    after_gap: bool = False
+    silence: Silence | None = None
+    """What the gap before it amounted to."""
+    silent: Mask | None = None
+    """(samples, sensors), or None where no sensor is silent."""
+    heard: Mask | None = None
+    """The samples that had a reading, or None where all had."""
+    ages: NDArray[np.float64] | None = None
+    """(samples, sensors): steps since the last usable reading. Present with `silent`."""
+
+
+class Holder:
+    """Carries each sensor's last reading from one block of samples to the next."""
+
+    def __init__(self, habits: Sequence[Habit], period: float) -> None:
+        self._period = period
+        self._hold = np.array([habit.hold for habit in habits], dtype=float)
+        self._stale = np.array([habit.stale for habit in habits], dtype=float)
+        self.step: float | None = None
+        self.time = math.nan
+        self._value = np.full(len(habits), np.nan)
+        self._read_at = np.zeros(len(habits))
+        self._good_at = np.zeros(len(habits))
+        self._shaky = np.zeros(len(habits), dtype=bool)
+        self._all_well = False
+
+    def hold_for_ever(self, sensors: Sequence[int]) -> None:
+        """Take the silence of these sensors to mean no change."""
+        self._hold[list(sensors)] = math.inf
+
+    def holding(self) -> Mask:
+        return self._hold > 0
+
+    def lapsed(self) -> Mask:
+        """Return the sensors that have given nothing usable for too long."""
+        return np.asarray((self.step or 0) - self._good_at > self._stale)
+
+    def shortest_patience(self) -> float:
+        """Return the seconds after which the first sensor would count as silent."""
+        return float(self._stale.min()) * self._period
+
+    def silence_by(self, step: float) -> Silence | None:
+        """Say which sensors are the first to be silent, if nothing is read before `step`."""
+        if self.step is None:
+            return None
+        standing = (self._hold == math.inf) & np.isfinite(self._value)
+        due = np.where(standing, math.inf, np.floor(self._good_at + self._stale) + 1)
+        first = max(float(due.min()), self.step + 1)
+        if first >= step:
+            return None
+        onset = float(self._good_at[due <= first].min()) + 1
+        return Silence(
+            self.time + (first - self.step) * self._period,
+            self.time + (onset - self.step) * self._period,
+            due < step,
+        )
+
+    def fill(self, rows: Table) -> Iterator[Stretch]:
+        """Yield the rows as stretches of consecutive steps. The rows may be changed in place."""
+        first, last = rows[0, STEP], rows[-1, STEP]
+        if (
+            self._all_well
+            and first - 1 == self.step
+            and last - first == len(rows) - 1
+            and np.isfinite(rows).all()
+            and (rows[0, BREAK] == 0 if first == last else not rows[:, BREAK].any())
+        ):
+            self._read_at[:] = self._good_at[:] = self.step = float(last)
+            self._value, self.time = rows[-1, FIRST:].copy(), float(rows[-1, TIME])
+            yield Stretch(rows)
+            return
+        if self.step is None:
+            self.step, self.time = float(first) - 1, float(rows[0, TIME]) - self._period
+            self._good_at[:] = self.step
+        holes = np.diff(rows[:, STEP], prepend=self.step) - 1
+        longest = max(MAX_HOLE, min(MAX_HELD_HOLE, float(self._hold.min())))
+        gaps = (holes > longest) | (rows[:, BREAK] != 0)
+        chunks = np.cumsum(np.where(gaps, 1, holes + 1)) // _CHUNK
+        starts = np.flatnonzero(gaps[1:] | (np.diff(chunks) != 0)) + 1
+        for start, part in zip([0, *starts], np.split(rows, starts), strict=True):
+            yield self._stretch(part, bool(gaps[start]))
+
+    def snapshot(self) -> dict[str, NDArray[np.float64]]:
+        if self.step is None:
+            return {}
+        sensors = np.array([self._value, self._read_at, self._good_at, self._shaky])
+        return {"position": np.array([self.step, self.time]), "sensors": sensors}
+
+    def restore(self, arrays: dict[str, NDArray[np.float64]]) -> None:
+        if "position" in arrays:
+            self.step, self.time = arrays["position"].tolist()
+            self._value[:], self._read_at[:], self._good_at[:], self._shaky[:] = arrays["sensors"]
+
+    def inherit(self, other: "Holder", its_cells: Sequence[int], cells: Sequence[int]) -> None:
+        """Go on from another holder, for the cells that both have."""
+        arrays = other.snapshot()
+        if arrays:
+            newcomer = [[np.nan], [0], [other.step], [False]]
+            columns = [its_cells.index(cell) if cell in its_cells else -1 for cell in cells]
+            arrays["sensors"] = np.hstack([arrays["sensors"], np.array(newcomer)])[:, columns]
+            self.restore(arrays)
+
+    def _stretch(self, given: Table, after_gap: bool) -> Stretch:
+        assert self.step is not None
+        silence = self.silence_by(given[0, STEP]) if after_gap else None
+        start = given[0, STEP] if after_gap else self.step + 1
+        steps = np.arange(start, given[-1, STEP] + 1)
+        heard = None
+        rows = given
+        if len(steps) > len(given):
+            heard = np.isin(steps, given[:, STEP])
+            rows = np.full((len(steps), given.shape[1]), ABSENT)
+            rows[:, STEP], rows[:, BREAK] = steps, 0
+            rows[heard] = given
+            offsets = np.append(self.time - self.step * self._period, given[:, TIME])
+            offsets[1:] -= given[:, STEP] * self._period
+            rows[~heard, TIME] = (offsets[np.cumsum(heard)] + steps * self._period)[~heard]
+        rows[0, BREAK] = after_gap
+
+        cells, step = rows[:, FIRST:], steps[:, None]
+        present = cells != ABSENT
+        fresh = np.isfinite(cells)
+        read_at = np.maximum.accumulate(np.where(present, step, self._read_at), axis=0)
+        value = _carried(cells, present, self._value)
+        cells[:] = np.where(step - read_at <= self._hold, value, np.nan)
+
+        good = fresh | ((self._hold == math.inf) & np.isfinite(cells))
+        good_at = np.maximum.accumulate(np.where(good, step, self._good_at), axis=0)
+        # One reading does not end a regular sensor's silence, or a slow one would flap.
+        waited = step - np.vstack([self._good_at, good_at[:-1]]) - 1
+        shaky = _carried((waited > self._stale) & (self._hold == 0), good, self._shaky)
+        ages = step - good_at
+        silent = (ages > self._stale) | shaky
+
+        self.step, self.time = float(steps[-1]), float(rows[-1, TIME])
+        self._value, self._read_at = value[-1].copy(), read_at[-1].copy()
+        self._good_at, self._shaky = good_at[-1].copy(), shaky[-1].copy()
+        self._all_well = bool(fresh[-1].all() and not silent[-1].any())
+        if not silent.any():
+            return Stretch(rows, after_gap, silence, heard=heard)
+        return Stretch(rows, after_gap, silence, silent, heard, ages)
+
+
+def _carried(cells: NDArray[Any], known: Mask, before: NDArray[Any]) -> NDArray[Any]:
+    """Return, for each cell, the last known one at or above it in its column."""
+    index = np.maximum.accumulate(np.where(known, np.arange(1, len(cells) + 1)[:, None], 0), axis=0)
+    return np.take_along_axis(np.vstack([before, cells]), index, axis=0)
