@@ -16,6 +16,7 @@ _TAKEN_OVER = 0x8E
 # Verification results of OpenSSL.
 _OUTSIDE_VALIDITY = (9, 10)
 _WRONG_NAME = (62, 64)
+_OWN_ID = "give every agent a name or client_id of its own"
 
 
 def socket_failed(settings: BrokerSettings, error: OSError) -> Trouble:
@@ -77,7 +78,11 @@ def refused(settings: BrokerSettings, reason: ReasonCode) -> Trouble:
 def dismissed(settings: BrokerSettings, reason: ReasonCode) -> Trouble:
     """Explain a DISCONNECT from the broker."""
     if reason.value == _TAKEN_OVER:
-        return clash(settings)
+        return Trouble(
+            "client_id_clash",
+            f"{settings.address} gave this connection to another client with the same client id "
+            f"({settings.client_id!r}): {_OWN_ID}",
+        )
     return Trouble("closed", f"{settings.address} ended the connection ({reason}): see its log")
 
 
@@ -88,12 +93,12 @@ def closed(settings: BrokerSettings) -> Trouble:
     )
 
 
-def clash(settings: BrokerSettings) -> Trouble:
+def suspected_clash(settings: BrokerSettings) -> Trouble:
     return Trouble(
         "client_id_clash",
-        f"{settings.address} keeps running but drops this connection, as it does when another "
-        f"client uses the same client id ({settings.client_id!r}): "
-        "give every agent a name or client_id of its own",
+        f"{settings.address} keeps running but drops this connection again and again, as it does "
+        f"when another client uses the same client id ({settings.client_id!r}): {_OWN_ID}. "
+        "Some brokers also do this when their ACL denies a publish",
     )
 
 

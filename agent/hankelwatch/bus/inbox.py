@@ -102,13 +102,19 @@ class Inbox:
                 demand[topic] += len(topic) + len(payload) + MESSAGE_OVERHEAD
         allowance = fair_shares(demand, self._max_bytes * _KEPT_SHARE)
         lost: Counter[str] = Counter()
+        pool = 0.0
         for chunk in reversed(self._chunks):
             kept, chunk.size = [], 0
             for message in reversed(chunk.messages):
                 topic = message[0]
                 size = len(topic) + len(message[1]) + MESSAGE_OVERHEAD
-                allowance[topic] -= size
-                if allowance[topic] >= 0:
+                # What is too little for a whole message is pooled, or else a branch of many
+                # topics with one message each would lose them all.
+                own = min(allowance[topic], size)
+                allowance[topic] -= own
+                pool += own
+                if pool >= size:
+                    pool -= size
                     kept.append(message)
                     chunk.size += size
                 else:

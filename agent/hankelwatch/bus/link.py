@@ -1,7 +1,7 @@
 """Stays connected to the broker, on a thread of its own, whatever the consumer is doing."""
 
 import secrets
-import select
+import selectors
 import socket
 import threading
 import time
@@ -185,7 +185,10 @@ class Link:
         )
         began = time.monotonic()
         try:
-            self._serve(connection)
+            with selectors.DefaultSelector() as selector:
+                selector.register(self._bell, selectors.EVENT_READ)
+                selector.register(stream, selectors.EVENT_READ)
+                self._serve(connection, selector)
         finally:
             self._abandon(connection)
         if connection.ended is None:
@@ -194,7 +197,7 @@ class Link:
             return retries.lost(connection.ended, began, time.monotonic())
         return retries.rejected(connection.ended)
 
-    def _serve(self, connection: Connection) -> None:
+    def _serve(self, connection: Connection, selector: selectors.BaseSelector) -> None:
         asked: tuple[str, ...] | None = None
         next_tick, answer_by = 0.0, time.monotonic() + self._retries.timeout
         while not connection.ended:
@@ -219,18 +222,23 @@ class Link:
                 if (connection.idle and not self._outgoing) or now >= self._close_by:
                     self._leave(connection)
                     return
-            self._wait(connection, next_tick - now)
+            self._wait(connection, selector, next_tick - now)
 
-    def _wait(self, connection: Connection, timeout: float) -> None:
+    def _wait(
+        self, connection: Connection, selector: selectors.BaseSelector, timeout: float
+    ) -> None:
         """Wait for the socket or the bell, and read what has come."""
         stream, unsent = connection.wire.stream, len(connection.wire.unsent)
-        sources = [self._bell, stream] if unsent < 2 * _MAX_UNSENT_BYTES else [self._bell]
-        readable, _, _ = select.select(sources, [stream] if unsent else [], [], timeout)
-        if self._bell in readable:
-            self._bell.recv(64)
-            self._rung = False
-        if stream in readable:
-            connection.read()
+        wanted = selectors.EVENT_WRITE if unsent else 0
+        if unsent < 2 * _MAX_UNSENT_BYTES:  # reading adds acknowledgements
+            wanted |= selectors.EVENT_READ
+        selector.modify(stream, wanted)
+        for key, events in selector.select(timeout):
+            if key.fileobj is self._bell:
+                self._bell.recv(64)
+                self._rung = False
+            elif events & selectors.EVENT_READ:
+                connection.read()
 
     def _leave(self, connection: Connection) -> None:
         """Wait for the broker to hang up: closing over unread bytes could undo the DISCONNECT."""

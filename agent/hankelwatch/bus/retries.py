@@ -66,8 +66,12 @@ class Retries:
         # Many brokers drop the older of two namesakes without a word. Unlike one that restarts,
         # such a broker is always there for the very next attempt.
         self._drops = self._drops + 1 if trouble.cause in ("closed", "client_id_clash") else 0
-        if self._drops >= _DROPS_IN_A_CLASH and self._settings.client_id:
-            trouble = diagnosis.clash(self._settings)
+        if (
+            trouble.cause == "closed"
+            and self._drops >= _DROPS_IN_A_CLASH
+            and self._settings.client_id
+        ):
+            trouble = diagnosis.suspected_clash(self._settings)
         if trouble.cause == "client_id_clash":
             self._clash = (trouble, now)
         if self._drops >= _DROPS_IN_A_CLASH or trouble.cause == "client_id_clash":

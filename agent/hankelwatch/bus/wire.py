@@ -18,6 +18,7 @@ CONNECT_TIMEOUT = 5.0
 """Seconds for each of TCP, TLS and MQTT to answer: ample over a mobile or satellite link."""
 _READ_BYTES = 120 * 1024  # thousands of readings, yet under the size that malloc maps afresh
 _WRITE_BYTES = 64 * 1024  # a TLS write that must be repeated has to be given the same bytes
+_QUICK_ACK: int | None = getattr(socket, "TCP_QUICKACK", None)  # Linux only
 _WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
@@ -61,6 +62,10 @@ class Wire:
             chunks.append(chunk)
             size += len(chunk)
         messages = self.reader.feed(b"".join(chunks), time.time())
+        if _QUICK_ACK and not self.reader.acknowledgements:
+            # Mosquitto holds back its next small packet until TCP has acknowledged this one,
+            # which the kernel would put off for 40 ms in the hope of a reply to ride on.
+            self.stream.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)
         self.unsent += self.reader.acknowledgements
         self.reader.acknowledgements.clear()
         return messages, size
