@@ -66,13 +66,14 @@ class Screen:
     def show(self, story: Story, gauges: Gauges) -> None:
         """Bring the screen up to date."""
         if self._live:
-            self._live.update(self._picture(story, gauges), refresh=True)
+            self._live.update(self.picture(story, gauges), refresh=True)
             return
         for remark in story.remarks[self._told :]:
             self._console.out(f"{remark.chapter:<9} {printable(remark.text)}", highlight=False)
         self._told = len(story.remarks)
 
-    def _picture(self, story: Story, gauges: Gauges) -> RenderableType:
+    def picture(self, story: Story, gauges: Gauges) -> RenderableType:
+        """Return the sensors, what the agent makes of them, and the narration so far."""
         clock = f"plant time {story.samples // 60:2}:{story.samples % 60:02}"
         title = Text.assemble(("Hankelwatch", "bold"), "  pump → tank 1 → tank 2 → valve")
         title.append(f"{clock:>{_WIDTH - 1 - len(title)}}", "dim")

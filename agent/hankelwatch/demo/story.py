@@ -48,8 +48,7 @@ class Story:
         self.remarks = [
             Remark(
                 "learning",
-                f"The agent watches {LEARNING // 60} minutes of normal operation, sped up. "
-                "It is given no model of the plant, no limits and no labels.",
+                f"The agent studies {LEARNING // 60} normal minutes, with no model or labels.",
             )
         ]
         self._cleared_at: int | None = None
@@ -96,7 +95,9 @@ class Story:
         """Take a message from the monitor's state topic."""
         self.state = message["state"]
         if self.state == "normal" and "quiet" not in self.reached:
-            self._say("quiet", "It has a model. Demand keeps wandering, and that raises no alert.")
+            self._say(
+                "quiet", "It knows the plant. Demand keeps wandering, and that raises no alert."
+            )
 
     def hear_alert(self, message: dict[str, Any]) -> None:
         """Take a message from the monitor's alert topic."""

@@ -16,7 +16,7 @@ _COLOURS = ("first", "second", "third", "fourth")
 _WIDE, _NARROW = (960, 220), (470, 170)
 _TOP, _BOTTOM, _RIGHT, _LEFT = 6, 22, 8, 48
 _CHARACTER = 7.5
-_X_LABEL_ROOM, _Y_LABEL_ROOM = 75, 28
+_X_LABEL_ROOM, _Y_LABEL_ROOM = 68, 28
 _THINNEST_SHADE = 2.0
 
 
@@ -27,6 +27,8 @@ class Line:
     label: str
     x: ArrayLike
     y: ArrayLike
+    backdrop: bool = False
+    """Broad and pale, so that it still shows where another line covers it."""
 
 
 @dataclass(frozen=True)
@@ -146,7 +148,8 @@ def _curve(plot: _Plot, line: Line, colour: str) -> str:
             # The "h0" makes a dot of a point that has no neighbour.
             steps.append(f" {x:.1f} {y:.1f}" if drawing else f"M{x:.1f} {y:.1f}h0L{x:.1f} {y:.1f}")
         drawing = known
-    return f'<path class="line {colour}" d="{"".join(steps)}"/>'
+    look = f"line {colour} backdrop" if line.backdrop else f"line {colour}"
+    return f'<path class="{look}" d="{"".join(steps)}"/>'
 
 
 def _alert_level(plot: _Plot) -> str:

@@ -1,11 +1,12 @@
 """Keeps the curves around each attack alert while a recording streams past, in bounded memory."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from hankelwatch.pipeline.alerts import Alert
+from hankelwatch.pipeline import Alert, Judged
 from hankelwatch.report.envelope import Array, Envelope
 
 MOST_CLOSEUPS = 200
@@ -27,9 +28,17 @@ class Closeup:
     """One alert's curves."""
 
     peak: float
+    rows: int
+    """How many of its rows were at the alert level or above."""
     score: Curve
     suspects: dict[str, tuple[Curve, Curve]]
-    """Observed and expected, likeliest suspect first."""
+    """Observed and expected, for the suspect that the alert named first, and then for others."""
+    blame: dict[str, float]
+    """The share of those rows in which each of these was the likeliest suspect."""
+
+    @property
+    def strength(self) -> tuple[float, int]:
+        return self.peak, self.rows
 
 
 @dataclass
@@ -38,33 +47,37 @@ class _Watch:
 
     raised: Alert
     envelope: Envelope
-    cleared: Alert | None = None
+    peak: float
+    end: float = math.inf
+    leads: Counter[str] = field(default_factory=Counter)
 
 
 class Closeups:
-    """Rows hold the score, then each sensor as observed, then each as expected."""
+    """Takes a scan's blocks in order."""
 
     def __init__(self, sensors: tuple[str, ...], step: float) -> None:
         self._sensors = sensors
         self._step = step
-        self._times: Array = np.empty(0)
-        self._rows: Array = np.empty((0, 1 + 2 * len(sensors)))
+        # A row holds the time, the score, each sensor as observed, and each as expected.
+        self._history: Array = np.empty((0, 2 + 2 * len(sensors)))
         self._watches: dict[str, _Watch] = {}
         self._kept: dict[str, Closeup] = {}
 
-    def add(self, times: Array, rows: Array, alerts: list[Alert]) -> None:
-        """Take the next rows, and the attack alerts that were raised or cleared in them."""
-        fresh = len(self._times)
-        times, rows = np.concatenate([self._times, times]), np.concatenate([self._rows, rows])
-        self._times, self._rows = times[-_HISTORY:], rows[-_HISTORY:]
-        cleared = {alert.id: alert for alert in alerts if alert.event == "cleared"}
+    def add(self, judged: Judged) -> None:
+        """Take the next block."""
+        rows = np.column_stack([judged.times, judged.scores, judged.observed, judged.expected])
+        rows = rows[~np.isnan(judged.scores)]
+        known = np.concatenate([self._history, rows])
+        self._history = known[-_HISTORY:]
+        alerts = [alert for alert in judged.alerts if alert.kind == "attack"]
+        ends = {alert.id: alert.time for alert in alerts if alert.event == "cleared"}
         for watch in list(self._watches.values()):
-            self._feed(watch, times[fresh:], rows[fresh:], cleared)
+            self._follow(watch, rows, judged, ends)
         for alert in alerts:
             if alert.event == "raised":
-                watch = _Watch(alert, Envelope(rows.shape[1], self._step, _SLOTS))
-                self._watches[alert.id] = watch
-                self._feed(watch, times, rows, cleared)
+                envelope = Envelope(rows.shape[1], self._step, _SLOTS)
+                self._watches[alert.id] = watch = _Watch(alert, envelope, alert.score or 0.0)
+                self._follow(watch, known, judged, ends)
 
     def finish(self) -> dict[str, Closeup]:
         """Return the close-ups by alert id."""
@@ -72,33 +85,29 @@ class Closeups:
             self._close(watch)
         return self._kept
 
-    def _feed(self, watch: _Watch, times: Array, rows: Array, cleared: dict[str, Alert]) -> None:
-        watch.cleared = cleared.get(watch.raised.id, watch.cleared)
-        start = watch.raised.onset - _CONTEXT * self._step
-        end = watch.cleared.time + _CONTEXT * self._step if watch.cleared else math.inf
-        inside = (start <= times) & (times <= end)
-        watch.envelope.add(times[inside], rows[inside])
-        if len(times) and times[-1] >= end:
+    def _follow(self, watch: _Watch, rows: Array, judged: Judged, ends: dict[str, float]) -> None:
+        watch.end = ends.get(watch.raised.id, watch.end)
+        standing = judged.alarms & (watch.raised.time <= judged.times) & (judged.times < watch.end)
+        watch.peak = float(np.fmax.reduce(judged.scores[standing], initial=watch.peak))
+        # While an alert dies away, its suspects are only noise.
+        for row in np.flatnonzero(standing & (judged.scores >= 1)).tolist():
+            watch.leads.update(judged.suspects[row][:1])
+        times, margin = rows[:, 0], _CONTEXT * self._step
+        inside = rows[(watch.raised.onset - margin <= times) & (times <= watch.end + margin)]
+        watch.envelope.add(inside[:, 0], inside)
+        if len(times) and times[-1] >= watch.end + margin:
             self._close(watch)
 
     def _close(self, watch: _Watch) -> None:
         del self._watches[watch.raised.id]
-        curve, count = watch.envelope.curve, len(self._sensors)
-        columns = {
-            sensor: 1 + self._sensors.index(sensor)
-            for sensor in _suspects(watch.raised, watch.cleared)
-        }
-        suspects = {sensor: (curve(at), curve(at + count)) for sensor, at in columns.items()}
-        score = curve(0)
-        # The curve also holds the neighbouring alerts, so it speaks only for one that still stands.
-        peak = watch.cleared.score if watch.cleared else np.fmax.reduce(score[1], initial=0.0)
-        self._kept[watch.raised.id] = Closeup(float(peak or 0.0), score, suspects)
+        named = [suspect.sensor for suspect in watch.raised.suspects]
+        ranked = (*named[:1], *(sensor for sensor, _ in watch.leads.most_common()), *named)
+        curve, suspects = watch.envelope.curve, {}
+        for sensor in list(dict.fromkeys(ranked))[:MOST_SUSPECTS]:
+            column = 2 + self._sensors.index(sensor)
+            suspects[sensor] = curve(column), curve(column + len(self._sensors))
+        rows = watch.leads.total()
+        blame = {sensor: watch.leads[sensor] / (rows or 1) for sensor in suspects}
+        self._kept[watch.raised.id] = Closeup(watch.peak, rows, curve(1), suspects, blame)
         if len(self._kept) > MOST_CLOSEUPS:
-            del self._kept[min(reversed(self._kept), key=lambda id_: self._kept[id_].peak)]
-
-
-def _suspects(raised: Alert, cleared: Alert | None) -> list[str]:
-    """The likeliest at either end of the alert come first, then the runners-up."""
-    later = cleared.suspects if cleared else ()
-    ranked = (*raised.suspects[:1], *later[:1], *raised.suspects[1:], *later[1:])
-    return list(dict.fromkeys(suspect.sensor for suspect in ranked))[:MOST_SUSPECTS]
+            del self._kept[min(reversed(self._kept), key=lambda id_: self._kept[id_].strength)]

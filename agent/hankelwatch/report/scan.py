@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Literal
 
 import numpy as np
 
-from hankelwatch.pipeline.alerts import Alert
+from hankelwatch.pipeline import Alert, Judged
 from hankelwatch.report import page
 from hankelwatch.report.charts import Line, Shade, chart
 from hankelwatch.report.closeups import MOST_CLOSEUPS, MOST_SUSPECTS, Closeup, Closeups
@@ -16,11 +16,10 @@ from hankelwatch.report.envelope import Envelope
 from hankelwatch.report.page import Cell, Html, Value
 from hankelwatch.units import format_duration, format_time
 
-if TYPE_CHECKING:
-    from hankelwatch.pipeline import Judged
-
 MOST_LISTED = 1000
 """Alerts in the table. Those with the highest scores are kept, and the chart shades them all."""
+_MENTIONED = 0.1
+"""A suspect that leads in a smaller share of an alert's rows may do so by chance."""
 _SLOTS = 1800
 """Between one and two for each pixel of a wide chart."""
 
@@ -58,24 +57,24 @@ class ScanReport:
         self._title = title
         self._sensors = tuple(sensors)
         self._timed = period is not None
+        self._x: Literal["time", "count"] = "time" if self._timed else "count"
         self._overview = Envelope(1, period or 1.0, _SLOTS)
         self._closeups = Closeups(self._sensors, period or 1.0)
         self._rows = self._judged = self._alarmed = 0
         self._first, self._last = np.inf, -np.inf
 
-    def add(self, judged: "Judged") -> None:
+    def add(self, judged: Judged) -> None:
         """Take the next block."""
         # A row without a verdict may be one whose time is wild, which would squash the chart.
-        shown = ~np.isnan(judged.scores) & np.isfinite(judged.times)
-        times = np.asarray(judged.times[shown], dtype=float)
-        rows = np.column_stack([judged.scores, judged.observed, judged.expected])[shown]
+        shown = ~np.isnan(judged.scores)
+        times = judged.times[shown]
         self._rows += len(shown)
         self._judged += len(times)
         self._alarmed += int(np.count_nonzero(judged.alarms))
         self._first = float(times.min(initial=self._first))
         self._last = float(times.max(initial=self._last))
-        self._overview.add(times, rows[:, :1])
-        self._closeups.add(times, rows, [each for each in judged.alerts if each.kind == "attack"])
+        self._overview.add(times, judged.scores[shown, np.newaxis])
+        self._closeups.add(judged)
 
     def write(self, path: Path, alerts: Sequence[Alert], notes: Iterable[str] = ()) -> None:
         """Write the page. `alerts` are all of the scan's events, and `notes` its warnings."""
@@ -123,8 +122,7 @@ class ScanReport:
         if self._judged:
             score = Line("score", *self._overview.curve(0))
             shades = [self._shade(episode, linked=True) for episode in episodes]
-            x = "time" if self._timed else "count"
-            yield chart("Score over time", [score], x=x, y="score", shades=shades)
+            yield chart("Score over time", [score], x=self._x, y="score", shades=shades)
             yield page.paragraph(
                 "The score says how far the plant is from behaving as it was learned; the dashed "
                 "line is the alert level. An attack alert may also mean a fault, or a way of "
@@ -138,7 +136,9 @@ class ScanReport:
         if len(listed) < len(episodes):
             yield page.paragraph(f"The {MOST_LISTED:,} with the highest scores are listed.")
         if sum(episode.raised.kind == "attack" for episode in episodes) > MOST_CLOSEUPS:
-            yield page.paragraph(f"The {MOST_CLOSEUPS} with the highest scores are drawn below.")
+            yield page.paragraph(
+                f"The {MOST_CLOSEUPS} with the highest scores link to their charts."
+            )
         header = ("Alert", "Kind", "Raised", "Lasted", "Peak score", "Suspects, or silent sensors")
         if all(episode.raised.kind == "attack" for episode in episodes):
             header = (*header[:-1], "Suspects, likeliest first")
@@ -150,7 +150,8 @@ class ScanReport:
             Cell(f"Alert {episode.number}", link=episode.anchor),
             Cell(kind, "bad" if kind == "attack" else "warn"),
             self._when(episode.raised.time),
-            self._span(episode.end - episode.raised.time) + ("" if episode.cleared else ", stands"),
+            self._span(episode.end - episode.raised.time)
+            + ("" if episode.cleared else ", not cleared"),
             episode.peak,
             episode.suspects,
         )
@@ -162,21 +163,23 @@ class ScanReport:
         ending = f"cleared at {self._when(episode.end)}" if episode.cleared else "never cleared"
         onset = f", traced back to {self._when(raised.onset)}," * (raised.onset < raised.time)
         yield page.heading(f"Alert {episode.number}: {raised.summary}", episode.anchor)
-        yield page.paragraph(f"Raised at {self._when(raised.time)}{onset} and {ending}.")
+        shares = sorted(episode.closeup.blame.items(), key=lambda pair: -pair[1])
+        leads = ", ".join(f"{name} ({share:.0%})" for name, share in shares if share >= _MENTIONED)
+        blame = leads and f" Most blamed while it stood: {leads}."
+        yield page.paragraph(f"Raised at {self._when(raised.time)}{onset} and {ending}.{blame}")
         shades = [self._shade(episode, linked=False)]
-        x = "time" if self._timed else "count"
         charts = [
             chart(
                 sensor,
-                [Line("observed", *observed), Line("expected", *expected)],
-                x=x,
+                [Line("observed", *observed), Line("expected", *expected, backdrop=True)],
+                x=self._x,
                 shades=shades,
                 narrow=True,
             )
             for sensor, (observed, expected) in episode.closeup.suspects.items()
         ]
         score = Line("", *episode.closeup.score)
-        charts.insert(1, chart("Score", [score], x=x, y="score", shades=shades, narrow=True))
+        charts.insert(1, chart("Score", [score], x=self._x, y="score", shades=shades, narrow=True))
         yield page.pairs(charts)
 
     def _shade(self, episode: _Episode, linked: bool) -> Shade:

@@ -16,8 +16,10 @@ _MAX_BYTES = 1000
 """An order or a reply takes about a fifth of this."""
 _MAX_SECONDS = 1e10
 """Three centuries, which is for ever."""
-REPLY_SECONDS = 10.0
+_REPLY_SECONDS = 10.0
 """A simulator answers at once; this allows for a busy machine."""
+_REPEAT_SECONDS = 4.0
+"""Long enough that only an order which was missed is sent again."""
 
 
 def order_topic(topic: str) -> str:
@@ -30,14 +32,15 @@ def reply_topic(topic: str) -> str:
     return f"hankelwatch/simulator/{topic}/reply"
 
 
-def send(broker: BrokerSettings, topic: str, order: Order, patience: float = REPLY_SECONDS) -> str:
+def send(broker: BrokerSettings, topic: str, order: Order, patience: float = _REPLY_SECONDS) -> str:
     """Have a running simulator start an attack, and return its description of it."""
     ticket = secrets.token_hex(8)
     with Subscriber(broker, [reply_topic(topic)]) as client:
-        client.publish(order_topic(topic), orjson.dumps({"id": ticket, **asdict(order)}))
         deadline = time.monotonic() + patience
         while (left := deadline - time.monotonic()) > 0:
-            for _, payload, _, _ in client.receive(left):
+            # A simulator that is reconnecting misses an order. One that hears it twice starts anew.
+            client.publish(order_topic(topic), orjson.dumps({"id": ticket, **asdict(order)}))
+            for _, payload, _, _ in client.receive(min(left, _REPEAT_SECONDS)):
                 reply = _read(payload)
                 if reply.get("id") == ticket:
                     detail = printable(str(reply.get("detail")))
