@@ -7,18 +7,17 @@ import time
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.cli.broker_options import with_broker
+from hankelwatch.cli.output import print_lines, written_whole
 from hankelwatch.errors import InputError
-from hankelwatch.text import printable
 from hankelwatch.units import format_duration, parse_duration
 
 if TYPE_CHECKING:
-    from hankelwatch.simulation.attacks import AttackKind
     from hankelwatch.simulation.run import Run
 
 app = typer.Typer(add_completion=False)
@@ -123,9 +122,7 @@ def simulate(
     _check_topic(topic)
     order = None
     if attack:
-        order = Order(
-            cast("AttackKind", attack.value), _seconds("--attack-for", attack_for), sensor, size
-        )
+        order = Order(attack.value, _seconds("--attack-for", attack_for), sensor, size)
     elif send or sensor is not None or size is not None or attack_at is not None:
         raise InputError("say which attack to make, as in --attack bias")
     if order and send:
@@ -151,7 +148,9 @@ def simulate(
             )
         _say(run.attack(order, after))
     if csv:
-        _write(run, csv, samples)
+        with written_whole(csv) as file:
+            file.writelines(run.csv_lines(samples))
+        _say(f"wrote {samples:,} samples of {len(run.plant.sensors)} sensors")
         return
     # As a container's first process it would otherwise ignore the request to stop.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -175,21 +174,6 @@ def _run(plant: PlantName, seed: int, period: float, live: bool) -> "Run":
         raise InputError("--period must be a whole number of milliseconds, from 1ms to 1d")
     process = Tanks(seed) if plant is PlantName.tanks else PaperPlant(seed)
     return Run(process, time.time() // period * period if live else _RECORDED_START, period)
-
-
-def _write(run: "Run", path: Path, samples: int) -> None:
-    if str(path) == "-":
-        run.write_csv(sys.stdout, samples)
-        return
-    try:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            run.write_csv(file, samples)
-    except OSError as error:
-        raise InputError(
-            f"cannot write {printable(str(path))}: {error.strerror}; "
-            "name a file in a folder that you can write to"
-        ) from error
-    _say(f"wrote {samples:,} samples of {len(run.plant.sensors)} sensors to {path}")
 
 
 def _seconds(flag: str, text: str) -> float:
@@ -218,4 +202,4 @@ def _check_topic(topic: str) -> None:
 
 
 def _say(line: str) -> None:
-    print(printable(line), file=sys.stderr, flush=True)
+    print_lines([line], sys.stderr)

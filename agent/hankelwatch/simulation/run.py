@@ -1,8 +1,7 @@
 """A plant set against a clock: its samples get times, and its attacks are given in seconds."""
 
-import csv
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TextIO
 
 import orjson
 
@@ -80,8 +79,9 @@ class Run:
         time = format_time(self.time)
         return Sample(time, dict(zip(self.plant.sensors, self.plant.step(), strict=True)))
 
-    def write_csv(self, file: TextIO, samples: int) -> None:
-        """Write a header and the next samples."""
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["time", *self.plant.sensors])
-        writer.writerows([format_time(self.time), *self.plant.step()] for _ in range(samples))
+    def csv_lines(self, samples: int) -> Iterator[bytes]:
+        """Yield a header, and then a line for each of the next samples."""
+        yield f"time,{','.join(self.plant.sensors)}\n".encode()
+        for _ in range(samples):
+            sample = self.sample()
+            yield f"{sample.time},{','.join(map(repr, sample.readings.values()))}\n".encode()
