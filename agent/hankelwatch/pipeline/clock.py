@@ -57,6 +57,8 @@ class Clock:
     """The same, since the last one that did not."""
     last: float = -math.inf
     """The position of its newest reading."""
+    step: int = -1
+    """The step that it was put in."""
     arrival: float = 0.0
     """When that reading arrived."""
     stamped: bool = False

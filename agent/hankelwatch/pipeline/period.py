@@ -28,9 +28,9 @@ def interval_of(times: ArrayLike) -> float | None:
     single = gaps[gaps <= _ONE_INTERVAL * single.mean()]
     mean = float(single.mean())
     # Jitter cancels between neighbours, so the error shrinks with the count and not its root,
-    # but for each interval that was left out.
+    # but for each interval left out. Heavy jitter can also hide a lost reading.
     runs = 1 + len(gaps) - len(single)
-    error = 3 * float(single.std()) * runs**0.5 / len(single) + 0.002 * mean
+    error = (3 * runs**0.5 + 4) * float(single.std()) / len(single) + 0.002 * mean
     nearest = float(_ROUND_NUMBERS[np.argmin(np.abs(_ROUND_NUMBERS - mean))])
     return float(f"{nearest if abs(nearest - mean) <= error else mean:.4g}")
 

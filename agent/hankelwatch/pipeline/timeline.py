@@ -109,6 +109,14 @@ class Timeline:
         position = (time - self._origin) / period
         step = math.floor(position - clock.phase + 0.5)
         jump = position - clock.last
+        if step != clock.step + 1 and clock.count < SETTLED and 2 - REACH < jump < REACH:
+            # While its phase is uncertain, a device's next reading is taken for its next step.
+            doubt = (REACH - 1) / 2 / (clock.count + 1) ** 0.5
+            step = (
+                clock.step + 1
+                if abs(position - clock.phase - clock.step - 1) < 0.5 + doubt
+                else step
+            )
         if len(self.clocks) > 1:
             clock.note_lag(self._head_at(arrival) - position)
         if jump < 0:
@@ -127,14 +135,14 @@ class Timeline:
             self._slots.mark_break(step)
         elif overdue:
             self._slots.note_pause(pause, arrival)
-        if 0.3 < jump <= REACH and not delivery.held:
+        if 2 - REACH < jump <= REACH and not delivery.held:
             clock.streak += 1
             self._follow_phase(clock, position - clock.phase - step)
             if len(self.clocks) > 1 and self._anchor:
                 clock.follow_drift(time - arrival, self._anchor, period)
         elif jump > REACH:
             clock.streak = 0
-        clock.last, clock.arrival, clock.went_back = position, arrival, False
+        clock.last, clock.step, clock.arrival, clock.went_back = position, step, arrival, False
         if position > self.head:
             self.head, self._head_arrival = position, arrival
 
@@ -144,6 +152,9 @@ class Timeline:
         error *= _PHASE_GAIN if clock.count > SETTLED else 1 / (clock.count + 1)
         if clock is self._anchor:
             self._origin += error * self._period
+            if clock.count <= SETTLED:
+                for other in self.clocks.values():
+                    other.phase -= 0 if other is clock else error
         else:
             clock.phase += error
             if abs(clock.phase) > _PHASE_LIMIT:
@@ -156,7 +167,7 @@ class Timeline:
         jump = position - clock.last
         if jump > 0 and position < self._slots.floor - REACH and not delivery.held:
             return False
-        if jump > 0 and abs(jump - (delivery.arrival - clock.arrival) / self._period) < 1:
+        if jump > 0 and abs(jump - (delivery.arrival - clock.arrival) / self._period) < REACH - 1:
             return True
         if len(self.clocks) == 1:
             return abs(jump) <= LATENESS + 0.5
