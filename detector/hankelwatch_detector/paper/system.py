@@ -12,7 +12,7 @@ from hankelwatch_detector.paper._arrays import Array, as_count, as_matrix, as_se
 EXAMPLE_STATES = 50
 EXAMPLE_SENSORS = (0, 4, 16, 18, 22, 23, 24, 31, 34, 35)
 """The paper does not give its random draw. This one has the paper's observability index, 15."""
-EXAMPLE_ACTUATORS = (7, 19, 28, 35, 44)
+EXAMPLE_ACTUATORS = (2, 7, 19, 35, 28)
 """The fourth, which the paper attacks, drives a measured state, so that it shows at once."""
 
 
