@@ -94,7 +94,8 @@ def _chosen(table: Table, target: type[Any]) -> dict[str, Any]:
 
 
 def _broker(table: BrokerTable, client_id: str, problems: Problems) -> BrokerSettings:
-    chosen = _chosen(table, BrokerSettings) | {"client_id": client_id}
+    chosen = _chosen(table, BrokerSettings)
+    chosen["client_id"] = client_id
     for key in ("keepalive", "session_expiry"):
         if key in chosen:
             chosen[key] = math.ceil(chosen[key])

@@ -16,6 +16,7 @@ from hankelwatch.text import printable
 
 MAX_SHOWN = 10
 """More problems than this are usually one mistake, repeated."""
+MAX_CHOICES = 20
 
 # What other MQTT tools call the same things.
 _SYNONYMS = {"host": "url", "port": "url", "server": "url", "user": "username", "tls": "ca_file"}
@@ -37,7 +38,8 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """Return the nearest choice as a question, or else all of them."""
     options = list(choices)
     close = get_close_matches(word[:100].lower(), options, 1)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(options)}"
+    shown = ", ".join(options[:MAX_CHOICES]) + (", ..." if len(options) > MAX_CHOICES else "")
+    return f"did you mean {close[0]}?" if close else f"choose from {shown}"
 
 
 class Problems:

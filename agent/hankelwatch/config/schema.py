@@ -36,16 +36,16 @@ class BrokerTable(Table):
     ca_file: FilePath | None = None
     cert_file: FilePath | None = None
     key_file: FilePath | None = None
-    client_id: str | None = Field(None, min_length=1, max_length=200)
+    client_id: str | None = Field(default=None, min_length=1, max_length=200)
     keepalive: Duration | None = None
     persistent: bool = True
     session_expiry: Duration | None = None
-    qos: Count | None = Field(None, ge=0, le=1)
+    qos: Count | None = Field(default=None, ge=0, le=1)
 
 
 class MetricsTable(Table):
     listen: Listen = ("127.0.0.1", 9464)
-    max_sensors: Count = Field(2000, ge=0, le=100_000)
+    max_sensors: Count = Field(default=2000, ge=0, le=100_000)
 
 
 class LogTable(Table):
@@ -56,7 +56,7 @@ class LogTable(Table):
 class MonitorTable(Table):
     topics: Names = Field(min_length=1, max_length=1000)
     model: FilePath | None = None
-    max_monitors: Count | None = Field(None, ge=1, le=MAX_MONITORS)
+    max_monitors: Count | None = Field(default=None, ge=1, le=MAX_MONITORS)
 
     period: Duration | None = None
     learn: Duration | None = None
@@ -79,13 +79,13 @@ class MonitorTable(Table):
 
 class Document(Table):
     name: AgentName | None = None
-    state_dir: FilePath = Field("state", validate_default=True)  # type: ignore[assignment]
+    state_dir: FilePath = Field(default="state", validate_default=True)  # type: ignore[assignment]
     prefix: Prefix = "hankelwatch"
     shard: ShardText = Shard()
     broker: BrokerTable = BrokerTable()
     metrics: MetricsTable = MetricsTable()
     log: LogTable = LogTable()
-    monitors: dict[MonitorName, MonitorTable] = Field({}, max_length=MAX_MONITORS)
+    monitors: dict[MonitorName, MonitorTable] = Field(default={}, max_length=MAX_MONITORS)
 
 
 TABLES: dict[str, type[Table]] = {

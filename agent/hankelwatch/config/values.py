@@ -53,3 +53,8 @@ class Config:
     log_format: str
     monitors: tuple[MonitorSpec, ...]
     warnings: tuple[str, ...] = ()
+
+    @property
+    def own_monitors(self) -> list[MonitorSpec]:
+        """Those that concern this shard. Any shard may get members of a fleet."""
+        return [spec for spec in self.monitors if spec.is_fleet or self.shard.owns(spec.name)]

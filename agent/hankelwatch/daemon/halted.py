@@ -1,0 +1,58 @@
+"""What stands in for a monitor that cannot work: it is blind, and says why."""
+
+import hashlib
+
+from hankelwatch.pipeline import Alert, Snapshot, State, Status
+from hankelwatch.readings import Frame
+from hankelwatch_detector import Model
+
+
+class Halted:
+    """Has the part of `Monitor`'s interface that the loop uses. It never learns by itself."""
+
+    state: State = "blind"
+
+    def __init__(self, name: str, reason: str, now: float, model: Model | None = None) -> None:
+        self.reason = reason
+        self.model = model
+        """The model that it will go on with, if it is only waiting to be started again."""
+        identity = hashlib.sha256(f"{name}\nhalted\n{now:.3f}".encode()).hexdigest()[:16]
+        self.standing = (Alert(identity, name, "blind", "raised", now, now, None, (), reason),)
+        self._events = list(self.standing)
+
+    def push(self, source: str, frame: Frame, arrival: float, topic: str = "") -> None:
+        """Nothing can be judged."""
+
+    def advance(self, now: float) -> list[Alert]:
+        events, self._events = self._events, []
+        return events
+
+    def take_peak(self) -> None:
+        return None
+
+    def take_job(self) -> None:
+        return None
+
+    def snapshot(self) -> Snapshot | None:
+        return None
+
+    def status(self) -> Status:
+        return Status(
+            state="blind",
+            detail=self.reason,
+            time=None,
+            period=None,
+            samples=0,
+            score=None,
+            suspects=(),
+            standing=self.standing,
+            sensors=(),
+            observed=(),
+            expected=(),
+            silent=(),
+            unknown=(),
+            clock_offsets={},
+            drift=0.0,
+            learning=None,
+            warnings=(),
+        )

@@ -1,0 +1,146 @@
+"""One monitor's folder: its model, the models before it, and where it had got to."""
+
+import hashlib
+import json
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hankelwatch.daemon.storage.files import check_format, is_absent, replacing, set_aside
+from hankelwatch.daemon.storage.folder import StateFolder
+from hankelwatch.errors import InputError
+from hankelwatch.pipeline import Snapshot
+from hankelwatch_detector import Model, ModelFileError
+
+FORMAT = 1
+KEPT_MODELS = 5
+"""How many steps `ctl rollback` can go back."""
+
+_HEADER = "header"
+_SUCCEEDS = "succeeds"
+"""In a stored model's metadata: the fingerprint of the config's `model` that it took over from."""
+
+
+def fingerprint(model: Model) -> str:
+    digest = hashlib.sha256(repr((model.sensors, model.inputs, model.samples)).encode())
+    digest.update(np.ascontiguousarray(model.excerpt).tobytes())
+    return digest.hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A monitor's snapshot, as stored."""
+
+    snapshot: Snapshot
+    has_own_model: bool
+    """The folder held a model at the time, so a missing one has been lost."""
+
+
+class MonitorFiles:
+    """Reading raises InputError, with the file's name and its fault. Writing raises OSError."""
+
+    def __init__(self, state: StateFolder, name: str) -> None:
+        self.folder = state.monitor_folder(name)
+        self.model_path = self.folder / "model.npz"
+        self.progress_path = self.folder / "progress.npz"
+        self._state = state
+
+    def load_model(self, configured: Model | None) -> Model | None:
+        """Return the stored model, unless the config has since been given another."""
+        if is_absent(self.model_path):
+            return None
+        model = _load(self.model_path)
+        if configured and model.metadata.get(_SUCCEEDS) != fingerprint(configured):
+            with suppress(OSError):
+                set_aside(self.model_path)
+            return None
+        return model
+
+    def save_model(self, model: Model, replaced: Model | None, configured: Model | None) -> None:
+        """Store a model, and the one that it replaces for a rollback."""
+        with self._state.writing(self.model_path):
+            earlier = self._earlier()
+            if replaced:
+                number = _number(earlier[-1]) + 1 if earlier else 1
+                replaced.save(self.folder / f"earlier-{number}.npz")
+                for path in earlier[: 1 - KEPT_MODELS]:
+                    path.unlink()
+            elif not is_absent(self.model_path):
+                set_aside(self.model_path)
+            _succeeding(model, configured).save(self.model_path)
+
+    def earlier_model(self) -> Model | None:
+        earlier = self._earlier()
+        return _load(earlier[-1]) if earlier else None
+
+    def roll_back(self, earlier: Model, current: Model | None, configured: Model | None) -> None:
+        """Store `earlier_model` as the model. What it replaces is kept, but not for a rollback."""
+        with self._state.writing(self.model_path):
+            if current:
+                current.save(self.folder / "rolled-back.npz")
+            elif not is_absent(self.model_path):
+                set_aside(self.model_path)
+            _succeeding(earlier, configured).save(self.model_path)
+            self._earlier()[-1].unlink()
+
+    def load_progress(self) -> Progress | None:
+        if is_absent(self.progress_path):
+            return None
+        try:
+            with self.progress_path.open("rb") as raw, np.load(raw, allow_pickle=False) as file:
+                header = json.loads(file[_HEADER].tobytes())
+                check_format(header["format"], FORMAT)
+                arrays = {key: file[key] for key in file.files if key != _HEADER}
+            return Progress(Snapshot(header["facts"], arrays), header["has_own_model"])
+        except InputError:
+            raise
+        except Exception as error:
+            # Damage can surface from zipfile, zlib, numpy or json, as almost any type.
+            raise InputError(getattr(error, "strerror", None) or "it is damaged") from error
+
+    def save_progress(self, progress: Progress) -> None:
+        header = {
+            "format": FORMAT,
+            "has_own_model": progress.has_own_model,
+            "facts": progress.snapshot.facts,
+        }
+        text = json.dumps(header, default=lambda number: number.tolist())
+        arrays = {_HEADER: np.frombuffer(text.encode(), np.uint8), **progress.snapshot.arrays}
+        with self._state.writing(self.progress_path), replacing(self.progress_path) as file:
+            np.savez(file, **arrays)  # type: ignore[arg-type]
+
+    def tidy(self) -> None:
+        """Remove what a save that was cut short has left."""
+        with suppress(OSError):
+            for path in self.folder.iterdir():
+                if path.name.startswith((".", "tmp")):
+                    path.unlink()
+
+    def release(self) -> None:
+        """The monitor is gone, so its failed writes will never be made good."""
+        for path in (self.model_path, self.progress_path):
+            self._state.forget_failure(path)
+
+    def _earlier(self) -> list[Path]:
+        return sorted(filter(_number, self.folder.glob("earlier-*.npz")), key=_number)
+
+
+def _number(path: Path) -> int:
+    match = re.fullmatch(r"earlier-([0-9]+)\.npz", path.name)
+    return int(match[1]) if match else 0
+
+
+def _succeeding(model: Model, configured: Model | None) -> Model:
+    if configured is None:
+        return model
+    return replace(model, metadata={**model.metadata, _SUCCEEDS: fingerprint(configured)})
+
+
+def _load(path: Path) -> Model:
+    try:
+        return Model.load(path)
+    except ModelFileError as error:
+        raise InputError(str(error)) from None

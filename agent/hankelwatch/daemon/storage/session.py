@@ -1,0 +1,48 @@
+"""What the agent has left on the broker, so that the next run can take back what it drops."""
+
+import json
+import logging
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+
+from hankelwatch.daemon.storage.files import check_format, is_absent, replacing, set_aside
+from hankelwatch.daemon.storage.folder import SESSION, StateFolder
+from hankelwatch.errors import InputError
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Session:
+    subscriptions: tuple[str, ...] = ()
+    """Filters that a persistent session may hold."""
+    monitors: tuple[str, ...] = ()
+    """Monitors that may have a retained state."""
+
+
+def load_session(folder: StateFolder) -> Session:
+    path = folder.path / SESSION
+    if is_absent(path):
+        return Session()
+    try:
+        content = json.loads(path.read_bytes())
+        check_format(content["format"], FORMAT)
+        return Session(*(tuple(map(str, content[key])) for key in ("subscriptions", "monitors")))
+    except (OSError, ValueError, LookupError, TypeError, RecursionError, InputError) as error:
+        with suppress(OSError):
+            path = set_aside(path)
+        log.warning(
+            "%s cannot be read (%s), and is kept. Subscriptions and retained states that the "
+            "config no longer has may stay on the broker",
+            path,
+            error,
+        )
+        return Session()
+
+
+def save_session(folder: StateFolder, session: Session) -> None:
+    path = folder.path / SESSION
+    with folder.writing(path), replacing(path) as file:
+        file.write(json.dumps({"format": FORMAT, **asdict(session)}).encode())
