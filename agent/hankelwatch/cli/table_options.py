@@ -3,7 +3,6 @@
 import functools
 import inspect
 from collections.abc import Callable
-from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
@@ -13,13 +12,7 @@ from hankelwatch.tables.options import TableOptions
 DATA_HELP = "A table with one column per sensor, or the long form; may be gzipped. - is stdin."
 
 
-class _DateOrder(StrEnum):
-    dmy = "dmy"
-    mdy = "mdy"
-    ymd = "ymd"
-
-
-def _option(kind: type, metavar: str | None, text: str) -> Any:
+def _option(kind: type, metavar: str, text: str) -> Any:
     panel = "Reading the table (needed only where the file does not tell)"
     return Annotated[kind | None, typer.Option(metavar=metavar, help=text, rich_help_panel=panel)]
 
@@ -28,7 +21,7 @@ _OPTIONS = {
     "timezone": _option(
         str, "ZONE", "Zone of times without an offset, such as Europe/Berlin. Default: UTC."
     ),
-    "date_order": _option(_DateOrder, None, "How to read a date such as 01/02/24."),
+    "date_order": _option(str, "ORDER", "How to read a date such as 01/02/24: dmy, mdy or ymd."),
     "time_column": _option(str, "COLUMN", "The time column, or 'none' for one step per row."),
     "decimal": _option(str, "MARK", "The decimal mark: 'point' or 'comma'."),
     "delimiter": _option(str, "CHAR", "What separates cells: a character, 'tab' or 'space'."),
@@ -37,6 +30,7 @@ _OPTIONS = {
     "tag_column": _option(str, "COLUMN", "Long form: the column that names the sensor."),
     "value_column": _option(str, "COLUMN", "Long form: the column with the readings."),
 }
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "semicolon": ";", "comma": ",", "point": "."}
 
 
 def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
@@ -50,8 +44,10 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gathered(**arguments: Any) -> None:
-        options = TableOptions(**{name: arguments.pop(name) for name in _OPTIONS})
-        command(table_options=options, **arguments)
+        given = {name: arguments.pop(name) for name in _OPTIONS}
+        for name in ("delimiter", "decimal"):
+            given[name] = _SPELLED.get(given[name], given[name])
+        command(table_options=TableOptions(**given), **arguments)
 
     gathered.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
     gathered.__annotations__ = {each.name: each.annotation for each in own + added}

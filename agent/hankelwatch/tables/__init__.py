@@ -1,6 +1,14 @@
-"""Recordings, read from tables as people and historians save them."""
+"""Recordings, read from tables as people and historians save them.
 
+    source -> splitting -> header -> layout -> body -> sorting -> spreading -> table
+    lines     cells        names     columns'  arrays  oldest     coarse
+                                     roles             first      timestamps
+
+The first rows settle how a file is laid out, and the rest is read in blocks.
+"""
+
+from hankelwatch.tables.names import Matched, looks_like_label, match_sensors
 from hankelwatch.tables.options import TableOptions
 from hankelwatch.tables.table import Table, open_table
 
-__all__ = ["Table", "TableOptions", "open_table"]
+__all__ = ["Matched", "Table", "TableOptions", "looks_like_label", "match_sensors", "open_table"]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from hankelwatch.errors import InputError
+
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
@@ -21,8 +23,25 @@ class TableOptions:
     """A column's name, or "none" to take each row as one step."""
     date_order: DateOrder | None = None
     timezone: str | None = None
-    """The IANA zone of times that carry no offset. Without it they are UTC."""
+    """The zone of times that carry no offset. Without it they are UTC."""
     tag_column: str | None = None
     """In the long form, the column that names each row's sensor."""
     value_column: str | None = None
     """In the long form, the column that holds the readings."""
+
+    def __post_init__(self) -> None:
+        delimiter = self.delimiter
+        if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n\0'):
+            raise InputError("--delimiter must be tab, space, or one character that is no quote")
+        if self.decimal not in (None, ".", ","):
+            raise InputError("--decimal must be point or comma")
+        if self.date_order not in (None, "dmy", "mdy", "ymd"):
+            raise InputError("--date-order must be dmy, mdy or ymd")
+        if self.header_line is not None and self.header_line < 0:
+            raise InputError("--header-line counts from 1, and 0 says that there is no header")
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError) as error:
+            raise InputError(
+                f"--encoding {self.encoding!r} is not an encoding: try cp1252, cp1250 or utf-16"
+            ) from error

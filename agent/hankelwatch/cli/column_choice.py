@@ -1,0 +1,57 @@
+"""The columns that options such as --ignore name."""
+
+from collections.abc import Sequence
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+from typing import Annotated
+
+import typer
+
+from hankelwatch.errors import InputError
+from hankelwatch.tables.columns import loose, no_such_column
+from hankelwatch.text import printable
+
+IgnoreOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="COLUMN",
+        help="Leave out a column, such as a label. Repeat it, or use a pattern such as 'S_*'.",
+    ),
+]
+
+_LIKE_A_SLIP = 0.8
+"""How much a name must resemble a column's to be taken for a slip of the hand."""
+
+
+def named_columns(pattern: str, columns: Sequence[str]) -> list[str]:
+    """Return the columns that a name, a shell-style pattern or a list with commas stands for."""
+    if pattern in columns:
+        return [pattern]
+    found = [name for name in columns if fnmatchcase(name, pattern)]
+    found = found or [name for name in columns if loose(name) == loose(pattern) != ""]
+    if found or "," not in pattern:
+        return found
+    parts = [named_columns(part.strip(), columns) for part in pattern.split(",")]
+    return [name for part in parts for name in part] if all(parts) else []
+
+
+def without_ignored(
+    patterns: Sequence[str], columns: Sequence[str], headings: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """Return the columns that --ignore leaves, and warnings. `headings` include the time's.
+
+    A name that is absent is only warned of, so that one command serves files with and without
+    a label. One that is nearly a column's is an error, since that column would be used.
+    """
+    ignored = {name for pattern in patterns for name in named_columns(pattern, columns)}
+    kept = [name for name in columns if name not in ignored]
+    if not kept:
+        raise InputError("--ignore leaves no column")
+    warnings = []
+    for pattern in patterns:
+        if not named_columns(pattern, [*columns, *headings]):
+            message = printable(no_such_column("--ignore", pattern, columns))
+            if get_close_matches(loose(pattern), list(map(loose, kept)), cutoff=_LIKE_A_SLIP):
+                raise InputError(message)
+            warnings.append(message)
+    return kept, warnings

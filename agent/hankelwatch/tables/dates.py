@@ -1,0 +1,207 @@
+"""Dates and times of day, as locales and historians spell them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from hankelwatch.tables.cells import bare
+from hankelwatch.tables.options import DateOrder
+
+DAY = 86400.0
+ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
+_YEARS = range(1900, 2200)
+_LONGEST = 64
+
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février fevrier febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+}
+# Only the abbreviations that mean one thing. CST and IST, for two, do not.
+_ZONE_HOURS = {
+    name: hours
+    for hours, names in {
+        -8: "pst",
+        -7: "pdt mst",
+        -6: "mdt",
+        -5: "est",
+        -4: "edt",
+        0: "z utc gmt wet",
+        1: "west cet mez",
+        2: "cest mesz eet",
+        3: "eest",
+        9: "jst kst",
+        10: "aest",
+        11: "aedt",
+    }.items()
+    for name in names.split()
+}
+
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_MONTH = r"[^\W\d_]{3,10}\.?"
+_DATE = re.compile(
+    _WEEKDAY
+    + r"(\d{1,4}[-/]\d\d?[-/]\d{1,4}|\d{1,4}\. ?\d\d?\. ?\d{1,4}|\d{4}年\d\d?月\d\d?日"
+    + rf"|\d{{1,4}}\.?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}|{_MONTH}[-/ ]\d\d?(?:,? |[-/])\d{{2,4}}"
+    + r"|(?:19|20)\d{6}(?=[t _-]\d{4}|[t _-]\d\d:))(?:$|[t_:-]|,? +(?:at |- )?)"
+)
+_ZONE = (
+    r" *(?P<zone>[a-z]{0,5}) ?(?:(?P<sign>[+-])(?P<east>\d\d?):?(?P<and>\d\d)?)?(?: ?\[.+| [a-z]+)?"
+)
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?:[:.-]?(?P<minute>\d\d)(?:[:.-]?(?P<second>\d\d)(?:[.,:](?P<part>\d+))?)?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m\.?(?![a-z]))?" + _ZONE
+)
+_ELAPSED = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_MINUTES = re.compile(r"([0-5]\d):([0-5]\d[.,]\d+)")
+_CTIME = re.compile(_WEEKDAY + rf"({_MONTH} \d\d?) (\d\d:.+) (\d{{4}})")
+_PARTS = re.compile(r"\d+|[^\W\d_]{3,}")
+
+
+class Written(NamedTuple):
+    """A time as written, before anyone knows which way round its date goes."""
+
+    date: str
+    """Empty for a time of day alone."""
+    seconds: float
+    """Since midnight, less the offset from UTC if one is given."""
+    local: bool
+    """No offset is given."""
+
+
+def parse_time(cell: str) -> Written | None:
+    """Take a cell apart into its date and time of day. None if it is no time."""
+    text = " ".join(bare(cell[: 4 * _LONGEST]).lower().split())
+    if not 4 <= len(text) <= _LONGEST:
+        return None
+    if found := _DATE.match(text):
+        rest = text[found.end() :]
+        clock = _parse_clock(rest) if rest else (0.0, True)
+        return Written(found[1], *clock) if clock else None
+    if found := _CTIME.fullmatch(text):
+        clock = _parse_clock(found[2])
+        return Written(f"{found[1]} {found[3]}", *clock) if clock else None
+    if found := _ELAPSED.fullmatch(text):
+        hours = int(found[1] or 0) * 24 + int(found[2])
+        seconds = float(found[4].replace(",", "."))
+        return Written("", hours * 3600 + int(found[3]) * 60 + seconds, True)
+    if found := _MINUTES.fullmatch(text):
+        return Written("", int(found[1]) * 60 + float(found[2].replace(",", ".")), True)
+    clock = _parse_clock(text) if ":" in text[:3] else None
+    return Written("", *clock) if clock else None
+
+
+def is_time(cell: str) -> bool:
+    """Whether the cell is a date, a time of day or both, in some order of day and month."""
+    written = parse_time(cell)
+    if written is None:
+        return False
+    return not written.date or any(day_number(written.date, order) is not None for order in ORDERS)
+
+
+def wraps_hourly(cell: str) -> bool:
+    """Whether the cell has only minutes and seconds, as Excel leaves a time with a fraction."""
+    return _MINUTES.fullmatch(bare(cell)) is not None
+
+
+@lru_cache(maxsize=2048)
+def _parse_clock(text: str) -> tuple[float, bool] | None:
+    clock = _CLOCK.fullmatch(text)
+    if not clock:
+        return None
+    hour, minute, second = (int(clock[name] or 0) for name in ("hour", "minute", "second"))
+    if hour > (12 if clock["half"] else 24) or minute > 59 or second > 60:
+        return None
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"] == "p")
+    seconds = hour * 3600 + minute * 60 + second + float(f"0.{clock['part'] or 0}")
+    if clock["sign"]:
+        east = int(clock["east"]) * 3600 + int(clock["and"] or 0) * 60
+        return seconds - (east if clock["sign"] == "+" else -east), False
+    if clock["zone"] in _ZONE_HOURS:
+        return seconds - _ZONE_HOURS[clock["zone"]] * 3600, False
+    return seconds, True
+
+
+@lru_cache(maxsize=2048)
+def day_number(text: str, order: DateOrder) -> int | None:
+    """Return a written date's days since 1970, or None if it is no date in that order.
+
+    The order is ignored where the date shows its own, by a month's name or a year that leads.
+    """
+    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else _PARTS.findall(text)
+    if len(parts) != 3:
+        return None
+    if not parts[0].isdigit():
+        order = "mdy"
+    elif len(parts[0]) == 4:
+        order = "ymd"
+    elif not parts[1].isdigit() and (order == "mdy" or len(parts[2]) == 4):
+        order = "dmy"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    try:
+        number = int(month) if month.isdigit() else _MONTHS[month]
+        century = 0 if len(year) != 2 else 2000 if int(year) < 70 else 1900
+        found = date(century + int(year), number, int(day))
+    except (KeyError, ValueError):
+        return None
+    return found.toordinal() - _EPOCH_DAY if found.year in _YEARS else None
+
+
+def read_iso(cell: str) -> tuple[float, bool] | None:
+    """Read ISO 8601, the common case, quickly. Return its seconds, and whether it is local."""
+    try:
+        instant = datetime.fromisoformat(cell)
+    except ValueError:
+        return None
+    if instant.year not in _YEARS:
+        return None
+    if instant.tzinfo:
+        return instant.timestamp(), False
+    clock = instant.hour * 3600 + instant.minute * 60 + instant.second
+    return (instant.toordinal() - _EPOCH_DAY) * DAY + clock + instant.microsecond / 1e6, True
+
+
+def possible_orders(dates: Sequence[str]) -> list[DateOrder]:
+    """Return the orders that make sense of these dates, which are as the file has them in turn.
+
+    More than one means that they disagree, and that nothing in the dates tells them apart.
+    """
+    days = {order: [day_number(text, order) for text in dates] for order in ORDERS}
+    if any("." in text for text in dates):
+        # No locale writes the month first with dots.
+        del days["mdy"]
+    valid = {order: [day for day in each if day is not None] for order, each in days.items()}
+    most = max(map(len, valid.values()))
+    valid = {order: each for order, each in valid.items() if len(each) == most}
+    # A recording runs on from one day to the next; read the wrong way, it leaps by months.
+    runs = {order: _next_day_steps(each) for order, each in valid.items()}
+    left = [order for order in valid if runs[order] == max(runs.values())]
+    if len(left) > 1 and "ymd" in left:
+        # A year of two digits hardly ever leads.
+        left.remove("ymd")
+    return left[:1] if all(valid[order] == valid[left[0]] for order in left) else left
+
+
+def _next_day_steps(days: Iterable[int]) -> int:
+    return sum(later - earlier == 1 for earlier, later in pairwise(sorted(set(days))))

@@ -1,0 +1,219 @@
+"""Where the data begins, and what its columns are called."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hankelwatch.tables.cells import bare, is_number, is_numeral, is_text
+from hankelwatch.tables.dates import is_time
+from hankelwatch.tables.source import Source
+from hankelwatch.tables.splitting import split
+
+MAX_COLUMNS = 10_000
+"""Twenty times what a monitor takes, so that a whole plant's export can be scanned."""
+
+MAX_NAME = 256
+"""Characters in a sensor's name. Full OPC and PI paths stay under it."""
+
+_SAMPLE_ROWS = 25
+"""Rows that show what kind of cells each column has."""
+
+_RUN = 8
+"""So many rows in turn that look like data are data, and not details of the export."""
+
+_UNIT = re.compile(
+    r"[\[(].*[\])]|-|%.*|[°º].?|deg ?[cfk]?|units?|\w{1,4}[/·*]\w{1,4}"
+    r"|[kmµμ]?(?:m[23²³]?|pa|bar[ag]?|"
+    r"[vawgls]|wh|va|hz)|cm|ft|in|psi[ag]?|rpm|gpm|lpm|ppm|ntu|min|sec|[hkcf]|bool(?:ean)?|float",
+    re.IGNORECASE,
+)
+_NOT_REMARK = re.compile(r"#N/A|#[A-Z/0]+[!?]|#+[,;\t]|#\d")
+_TIME_NAME = re.compile(r"time|date|zeit|datum|^tag|^name", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    """One line that is not blank."""
+
+    number: int
+    text: str
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    """The top of a table."""
+
+    names: tuple[str, ...]
+    """One per column. Empty where the file gives none."""
+    present: bool
+    cells: tuple[str, ...]
+    """The header as written, so that it is known if it comes again."""
+    rows: Sequence[Row]
+    """The first rows of data."""
+
+
+def clean_name(cell: str) -> str:
+    """Return a name without padding, on one line, and with accents in one form."""
+    return unicodedata.normalize("NFC", " ".join(bare(cell).split()))
+
+
+def find_header(source: Source, rows: list[Row], delimiter: str, line: int | None) -> Header:
+    """Tell the header from titles, units and data, among a file's first rows."""
+    body = [row for row in rows if row.number > (line or 0) and not is_remark(row.text)]
+    if not body:
+        raise source.error("there are no rows of data")
+    if max(len(row.cells) for row in rows) > MAX_COLUMNS:
+        raise source.error(f"there are more than {MAX_COLUMNS:,} columns: export fewer")
+    shape = _Shape([row.cells for row in body[len(body) // 2 :] if any(row.cells)])
+    start = shape.first_data_row(body)
+    if start is None:
+        raise source.error(
+            "no row holds numbers. If some do, say what separates them with --delimiter"
+        )
+    data = body[start:]
+    above = [row for row in rows if row.number < data[0].number and any(row.cells)]
+    if line is not None:
+        chosen = next((row for row in above if row.number == line), None)
+        if line and chosen is None:
+            raise source.error("the line is empty, so check --header-line", line)
+    elif not above and _counts_columns(data[0].cells):
+        chosen, data = data[0], data[1:] or data
+    else:
+        chosen = shape.likeliest_header(above, delimiter)
+    if chosen is None:
+        return Header(("",) * max(len(row.cells) for row in data[:_SAMPLE_ROWS]), False, (), data)
+    names = _names(chosen, delimiter, shape)
+    if delimiter == " " and len(names) > shape.width:
+        raise source.error(
+            f"there are {len(names)} words in the header and {shape.width} cells in a row: "
+            "put quotes round the names that have spaces in them",
+            chosen.number,
+        )
+    if len(set(names)) < len(names) and chosen in above[1:]:
+        names = _grouped(names, above[above.index(chosen) - 1].cells)
+    return Header(tuple(names), True, tuple(chosen.cells), data)
+
+
+def is_remark(line: str) -> bool:
+    """Whether a line is a comment or a code fence. "#N/A", "#DIV/0!" and "#1 pump" are not."""
+    return line.startswith(("#", "```")) and not _NOT_REMARK.match(line)
+
+
+def _counts_columns(cells: list[str]) -> bool:
+    """Whether a row is 0, 1, 2..., as pandas heads columns that have no names."""
+    numbers = cells[1:] if not cells[0] else cells
+    return len(numbers) > 2 and numbers == [str(count) for count in range(len(numbers))]
+
+
+class _Shape:
+    """What a row of data looks like in this file."""
+
+    def __init__(self, rows: list[list[str]]) -> None:
+        sample = rows[:: len(rows) // _SAMPLE_ROWS + 1] or [[""]]
+        self.width = Counter(map(len, sample)).most_common(1)[0][0]
+        columns = list(zip(*(row for row in sample if len(row) == self.width), strict=True))
+        self._times = [
+            index
+            for index, cells in enumerate(columns)
+            if not any(map(is_number, cells)) and 2 * sum(map(is_time, cells)) >= len(cells)
+        ]
+        self._numbers = [index for index, cells in enumerate(columns) if any(map(is_number, cells))]
+        self._first = sample[0]
+
+    def leading_times(self) -> int:
+        """Count the cells at the start of a row that are parts of its time."""
+        count = 0
+        while count in self._times or (
+            count and "".join(self._first[count : count + 1]).upper() in ("AM", "PM")
+        ):
+            count += 1
+        return count
+
+    def first_data_row(self, rows: list[Row]) -> int | None:
+        start, run = None, 0
+        for index, row in enumerate(rows):
+            if self._is_data(row.cells):
+                start, run = index if start is None else start, run + 1
+                if run == _RUN:
+                    break
+            elif (
+                start is not None and self._is_names(row.cells) and self._is_preamble(rows[:index])
+            ):
+                start, run = None, 0
+        return start
+
+    def _is_preamble(self, rows: list[Row]) -> bool:
+        """Whether these rows, some of which look like data, may yet be details of the export."""
+        return not any(self._is_names(row.cells) for row in rows[:1]) and all(
+            sum(map(is_number, row.cells)) <= 1 for row in rows
+        )
+
+    def _is_data(self, cells: list[str]) -> bool:
+        if self._times:
+            return any(is_time(cells[index]) for index in self._times if index < len(cells))
+        held = [cells[index] for index in self._numbers if index < len(cells) and cells[index]]
+        words = sum(map(is_text, held))
+        # A row of nothing but "Bad" is data; one of "-" gives units; "on,off" may be names.
+        if not words:
+            return bool(held) and not all(map(_UNIT.fullmatch, held))
+        return sum(map(is_numeral, held)) > words
+
+    def _is_names(self, cells: list[str]) -> bool:
+        words = sum(is_text(cell) and not is_time(cell) for cell in cells)
+        return words > max(self.width - 2, self.width / 2) and not any(map(is_numeral, cells))
+
+    def likeliest_header(self, rows: list[Row], delimiter: str) -> Row | None:
+        """Choose among titles, group names, names, descriptions and units."""
+        needed = self._numbers or range(self.width)
+
+        def merit(row: Row) -> tuple[object, ...]:
+            names = _names(row, delimiter, self)
+            named = [names[index] for index in needed if index < len(names) and names[index]]
+            units = sum(_UNIT.fullmatch(name) is not None for name in named)
+            return (
+                len(named) * 2 > len(needed),
+                delimiter != " " or len(names) == self.width,
+                not any(map(is_time, named)),
+                not is_remark(row.text),
+                units * 2 < len(named),
+                len(set(named)),
+                any(_TIME_NAME.search(names[index]) for index in self._times if index < len(names)),
+                # Names come before descriptions, and a title, as wide as one column, before both.
+                -row.number if len(needed) > 1 else row.number,
+            )
+
+        best = max(rows, key=merit, default=None)
+        # One cell above many columns is a title.
+        return best if best and (merit(best)[0] or self._is_list(best)) else None
+
+    @staticmethod
+    def _is_list(row: Row) -> bool:
+        return sum(map(is_text, row.cells)) > 1 and not any(map(is_time, row.cells))
+
+
+def _names(row: Row, delimiter: str, shape: _Shape) -> list[str]:
+    text = row.text.lstrip("# ") if row.text.startswith("# ") else row.text
+    cells = split(text, delimiter)
+    if delimiter == " " and len(cells) > shape.width:
+        # Columns that are lined up have more than one space between names.
+        spaced = re.split(r"\s{2,}", text.strip())
+        cells = spaced if len(spaced) >= shape.width - max(shape.leading_times(), 1) else cells
+    names = [clean_name(cell) for cell in cells]
+    lacking = shape.width - len(names)
+    if delimiter == " " and 0 < lacking <= shape.leading_times():
+        return [""] * lacking + names
+    return names
+
+
+def _grouped(names: list[str], groups: list[str]) -> list[str]:
+    """Tell equal names apart by the row above, where a merged cell heads each group."""
+    counts, group, grouped = Counter(names), "", []
+    if sum(map(bool, groups)) < 2:
+        return names
+    for index, name in enumerate(names):
+        group = clean_name(groups[index]) or group if index < len(groups) else group
+        grouped.append(f"{group} {name}".strip() if name and counts[name] > 1 else name)
+    return grouped

@@ -1,0 +1,95 @@
+"""Each row's time, in one pass over a file."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hankelwatch.tables.clock import Clock
+from hankelwatch.tables.oddities import Oddities
+from hankelwatch.tables.source import Source
+from hankelwatch.tables.zones import LocalTime
+
+_MAX_UNREADABLE = 100
+"""Rows without a time that pass as damage, besides one in ten. More are another way of writing."""
+
+
+class Stamps:
+    """Reads times, and places them on one scale: past midnight, and in UTC."""
+
+    def __init__(
+        self, source: Source, clock: Clock, zone: LocalTime | None, direction: int
+    ) -> None:
+        """`direction` is 1 or -1 where time should run one way down the file, and 0 otherwise."""
+        self._source = source
+        self._clock = clock
+        self._zone = zone
+        self._direction = direction
+        self._latest: float | None = None
+        self._rows = 0
+        self._unreadable: list[tuple[int, str]] = []
+        self._unreadable_count = 0
+        self.oddities = Oddities()
+
+    def read(
+        self, columns: Sequence[Sequence[str]]
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """Return the seconds in the clock's columns, NaN where unreadable, and which are local."""
+        clock = self._clock
+        cells = (
+            columns[0] if len(columns) == 1 else list(map(clock.join, zip(*columns, strict=True)))
+        )
+        known = {cell: clock.read(cell) for cell in set(cells)}
+        stamps = np.array([known[cell] for cell in cells], np.float64)
+        return stamps[:, 0].copy(), stamps[:, 1] != 0
+
+    def unreadable(self, line: int, cell: str) -> None:
+        """Count a data row whose time cannot be read."""
+        self._unreadable = self._unreadable or [(line, cell)]
+        self._unreadable_count += 1
+        self.oddities.note("rows without a readable time, whose readings are unused", line, cell)
+
+    def place(
+        self,
+        seconds: NDArray[np.float64],
+        local: NDArray[np.bool_],
+        tags: NDArray[np.int64] | None,
+        lines: Sequence[int],
+    ) -> NDArray[np.float64]:
+        """Return the times of the next rows. One without a time takes that of the row above."""
+        self._rows += len(seconds)
+        known = np.flatnonzero(np.isfinite(seconds))
+        lost = self._latest is None and not known.size
+        if lost or self._unreadable_count > _MAX_UNREADABLE + self._rows / 10:
+            line, cell = self._unreadable[0]
+            raise self._source.error(
+                f"{cell[:40]!r} is not a time like the others, nor are many after it: check "
+                "--date-order and --time-column, or pass --time-column none",
+                line,
+            )
+        times = seconds[known]
+        if self._zone and self._clock.dated:
+            shown = local[known]
+            whose = np.zeros(len(known), np.int64) if tags is None else tags[known]
+            times[shown] = self._zone.to_utc(times[shown], whose[shown])
+        times = np.concatenate([times[:1] if self._latest is None else [self._latest], times])
+        if self._clock.wrap:
+            wraps = np.round(np.diff(times) / self._clock.wrap)
+            times[1:] -= np.cumsum(wraps) * self._clock.wrap
+        self._latest = float(times[-1])
+        self._note_turns(np.diff(times), local[known], lines, known)
+        return times[np.cumsum(np.isfinite(seconds))]
+
+    def _note_turns(
+        self,
+        steps: NDArray[np.float64],
+        local: NDArray[np.bool_],
+        lines: Sequence[int],
+        rows: NDArray[np.intp],
+    ) -> None:
+        turns = np.flatnonzero(steps * self._direction < 0)
+        if turns.size:
+            autumn = not self._zone and local[turns[0]] and 1800 <= abs(steps[turns[0]]) <= 3600
+            hint = " (if the clocks changed, pass --timezone)" if autumn else ""
+            kind = f"places where the time turns back{hint}"
+            self.oddities.note(kind, lines[rows[turns[0]]], count=turns.size)
