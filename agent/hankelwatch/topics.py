@@ -40,10 +40,10 @@ class TopicFilter:
 
     text: str
     literal: bool = False
-    """Braces are ordinary characters, because a level has been filled in from the bus."""
+    """A level has been filled in from the bus, so it is taken as it is, braces and all."""
 
     def __post_init__(self) -> None:
-        if problem := self._problem():
+        if not self.literal and (problem := self._problem()):
             raise InputError(f"the topic filter {self.text[:100]!r} {problem}")
 
     @cached_property
@@ -120,7 +120,7 @@ class TopicFilter:
 
     def _problem(self) -> str | None:
         levels = self.text.split("/")
-        braced = [] if self.literal else [x for x in levels if "{" in x or "}" in x]
+        braced = [x for x in levels if "{" in x or "}" in x]
         if not self.text:
             return 'is empty: write one such as "plant/boiler/#"'
         if len(self.text) > MAX_TOPIC_LENGTH:
@@ -197,7 +197,7 @@ def _overlap(first: _Levels, second: _Levels) -> bool:
 
 
 def _cover(first: _Levels, second: _Levels) -> _Levels:
-    levels = []
+    levels: list[str] = []
     for pair in zip_longest(first, second):
         if "#" in pair:
             return (*levels, "#")

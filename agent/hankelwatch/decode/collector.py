@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from datetime import tzinfo
 
-from hankelwatch.decode.limits import MAX_ITEMS, MAX_NAME_LENGTH, MAX_REMEMBERED
+from hankelwatch.decode.limits import MAX_ITEMS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_REMEMBERED
 from hankelwatch.decode.reasons import OnReject, Unreadable, excerpt
 from hankelwatch.decode.shapes import Shapes, is_usable_name
 from hankelwatch.decode.values import to_number
@@ -33,6 +33,9 @@ class Collector:
         self._frames: list[Frame] = []
         self._groups: dict[tuple[float | None, str | None], dict[str, float]] = {}
         self._items = 0
+        # The tags of one message mostly share a timestamp, which then need be read only once.
+        self._stamp: object = None
+        self._stamp_seconds = 0.0
 
     def spend(self, items: int) -> None:
         """Count work against the message's allowance."""
@@ -49,6 +52,8 @@ class Collector:
         """Read a timestamp. One that is absent or unreadable gives `otherwise`."""
         if stamp is None:
             return otherwise
+        if stamp == self._stamp:
+            return self._stamp_seconds
         if self._zone is None:
             seconds = parse_time(stamp)
         else:
@@ -60,21 +65,24 @@ class Collector:
         if seconds is None:
             self.reject("bad_time", f"{excerpt(stamp)} is neither an epoch time nor ISO 8601")
             return otherwise
+        self._stamp, self._stamp_seconds = stamp, seconds
         return seconds
 
     def add(self, field: str, value: object, time: float | None, good: bool = True) -> None:
         """Take one reading, as the payload spells it."""
         self.spend(1)
-        number = to_number(value) if good else math.nan
         if not is_usable_name(field):
             self.reject_name(field)
             return
-        if number is None:
+        if not good:
+            number = math.nan
+            self.reject("bad_quality", f"{_describe(field)} is marked as bad")
+        elif type(value) is float and -MAX_MAGNITUDE < value < MAX_MAGNITUDE:
+            number = value
+        elif (converted := to_number(value)) is None:
             self.reject("not_a_number", f"{_describe(field)} is {excerpt(value)}")
             return
-        if not good:
-            self.reject("bad_quality", f"{_describe(field)} is marked as bad")
-        elif math.isnan(number):
+        elif math.isnan(number := converted):
             self.reject("missing_value", f"{_describe(field)} is {excerpt(value)}")
         group = self._groups.setdefault((time, self.device), {})
         if field in group:

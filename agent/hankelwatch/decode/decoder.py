@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from hankelwatch.decode.collector import Collector
-from hankelwatch.decode.formats import JSON_FORMATS, TEXT_FORMATS, bare
-from hankelwatch.decode.limits import MAX_MAGNITUDE, MAX_PAYLOAD_BYTES, MAX_REMEMBERED
+from hankelwatch.decode.formats import JSON_FORMATS, TEXT_FORMATS, bare, nested
+from hankelwatch.decode.limits import MAX_PAYLOAD_BYTES, MAX_REMEMBERED
 from hankelwatch.decode.paths import ExplicitPaths
 from hankelwatch.decode.reasons import OnReject, Unreadable
 from hankelwatch.decode.settings import DecodeSettings
+from hankelwatch.decode.shortcuts import FlatJson, read_number
 from hankelwatch.decode.syntax import parse_json, to_text
+from hankelwatch.decode.values import all_numbers
 from hankelwatch.readings import Frame
 from hankelwatch.timestamps import find_zone
 from hankelwatch.topics import MAX_TOPIC_LENGTH, SPARKPLUG, SPARKPLUG_CERTIFICATES
@@ -17,11 +19,7 @@ from hankelwatch.topics import MAX_TOPIC_LENGTH, SPARKPLUG, SPARKPLUG_CERTIFICAT
 if TYPE_CHECKING:
     from hankelwatch.decode.sparkplug.sessions import Sessions
 
-_UNNAMED = ("",)
-_SHORT = 32
-"""Bytes. Any double fits in fewer, so longer payloads need not be tried as a bare number."""
-_UNDERSCORE = ord("_")
-_new_tuple = tuple.__new__
+_Shortcut = Callable[[bytes], Sequence[Frame] | None]
 
 
 class Decoder:
@@ -41,23 +39,20 @@ class Decoder:
         self._paths = ExplicitPaths(settings) if settings.paths else None
         zone = find_zone(settings.timezone) if settings.timezone else None
         self._collector = Collector(zone, on_reject)
-        self._number_topics: set[str] = set()
+        self._flat_json = FlatJson(self._collector.shapes, zone).read
+        self._shortcuts: dict[str, tuple[str, _Shortcut]] = {}
         self._sparkplug: Sessions | None = None
 
     def decode(
         self, topic: str, payload: bytes, arrival: float, retained: bool = False
     ) -> Sequence[Frame]:
         """Return a message's frames, oldest first. What is not read goes to `on_reject`."""
-        if topic in self._number_topics and len(payload) < _SHORT and not retained:
-            # The commonest message of all, so it skips recognition and Frame's own constructor.
-            try:
-                value = float(payload)
-            except ValueError:
-                self._number_topics.discard(topic)
-            else:
-                if -MAX_MAGNITUDE < value < MAX_MAGNITUDE and _UNDERSCORE not in payload:
-                    self.last_format = "number"
-                    return (_new_tuple(Frame, (_UNNAMED, (value,), None, False, None)),)
+        expected = self._shortcuts.get(topic)
+        if expected is not None and not retained:
+            self.last_format, shortcut = expected
+            if frames := shortcut(payload):
+                return frames
+            del self._shortcuts[topic]
         self.last_format = None
         try:
             return self._decode(topic, payload, arrival, retained)
@@ -115,9 +110,7 @@ class Decoder:
         self.last_format = name
         TEXT_FORMATS[name].read(text, out)
         if TEXT_FORMATS[name] is bare and text[-1].isdigit() and bare.names_a_sensor(out.topic):
-            if len(self._number_topics) >= MAX_REMEMBERED:
-                self._number_topics.clear()
-            self._number_topics.add(out.topic)
+            self._expect(out.topic, name, read_number)
 
     def _read_json(self, payload: bytes, out: Collector) -> None:
         document = parse_json(payload)
@@ -137,6 +130,15 @@ class Decoder:
                         break
         self.last_format = name
         JSON_FORMATS[name].read(document, out)
+        if JSON_FORMATS[name].read is nested.read and type(document) is dict:
+            shape = out.shapes.of(document)
+            if shape.flat and all_numbers(shape.pick(document)):
+                self._expect(out.topic, name, self._flat_json)
+
+    def _expect(self, topic: str, name: str, shortcut: _Shortcut) -> None:
+        if len(self._shortcuts) >= MAX_REMEMBERED:
+            self._shortcuts.clear()
+        self._shortcuts[topic] = name, shortcut
 
     def _sessions(self) -> "Sessions":
         if self._sparkplug is None:

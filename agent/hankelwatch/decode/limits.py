@@ -18,7 +18,7 @@ MAX_MAGNITUDE = 1e100
 MAX_REMEMBERED = 20_000
 """Entries in a cache of topics. It is emptied when full, which costs only time."""
 
-MAX_REMEMBERED_FIELDS = 50_000
+MAX_REMEMBERED_FIELDS = 200_000
 """Field names in a cache of payload shapes, likewise."""
 
 MAX_SPARKPLUG_METRICS = 250_000

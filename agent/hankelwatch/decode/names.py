@@ -17,27 +17,32 @@ class Kind(Enum):
     """Such as "seq" or "FAN_ID": a sensor only if it is written with a decimal point."""
 
 
-_CERTAIN_CLOCKS = (
-    "sourcetimestamp timestamp timestampms timestampus timestampns timestamps timestamputc "
-    "datetime time lastseen servertimestamp"
+def _words(*lines: str) -> tuple[str, ...]:
+    return tuple(" ".join(lines).split())
+
+
+# Names are given as `plain` spells them, and clocks in order of preference.
+_CERTAIN_CLOCKS = _words(
+    "sourcetimestamp timestamp timestampms timestampus timestampns timestamputc",
+    "datetime time lastseen servertimestamp",
 )
-_LIKELY_CLOCKS = (
-    "ts t tsms timems timeutc utc epoch epochms unixtime unixtimestamp sampletime eventtime "
-    "devicetime measuredat observedat recordedat createdat date"
+_LIKELY_CLOCKS = _words(
+    "ts t tsms timems timeutc utc epoch epochms unixtime unixtimestamp sampletime eventtime",
+    "devicetime measuredat observedat recordedat createdat date",
 )
-_CLOCKS = {name: rank for rank, name in enumerate(f"{_CERTAIN_CLOCKS} {_LIKELY_CLOCKS}".split())}
-_HOUSEKEEPING = frozenset(
-    f"{_CERTAIN_CLOCKS} unit units uom tempunit pressureunit datatype uuid guid mac ip ssid "
-    "firmware fwversion version schema rssi wifirssi wifisignal snr lqi linkquality wifi "
-    "uptime uptimes uptimems uptimesec uptimeseconds millis heap freeheap".split()
+_CLOCKS = {name: rank for rank, name in enumerate(_CERTAIN_CLOCKS + _LIKELY_CLOCKS)}
+_HOUSEKEEPING = _CERTAIN_CLOCKS + _words(
+    "unit units uom tempunit pressureunit datatype version schema firmware fwversion",
+    "uuid guid mac ssid rssi wifi wifirssi wifisignal snr lqi linkquality",
+    "uptime uptimes uptimems uptimesec uptimeseconds millis heap freeheap",
 )
-_TIME_ENDINGS = frozenset(
-    "time timestamp stamp ts at date epoch utc created updated modified seen ms us ns".split()
+_TIME_ENDINGS = _words(
+    "time timestamp stamp ts at date epoch utc created updated modified seen ms us ns"
 )
-_ID_ENDINGS = frozenset(("id", "seq", "sequence", "serial"))
-_IDS = frozenset(
-    "seqno seqnr seqnum sequenceno sequencenumber serialno serialnumber sn fcnt "
-    "msgid messageid deviceid sensorid nodeid msgcount messagecount".split()
+_ID_ENDINGS = _words("id seq sequence serial")
+_IDS = _words(
+    "seqno seqnr seqnum sequenceno sequencenumber serialno serialnumber sn fcnt ip",
+    "msgid messageid deviceid sensorid nodeid msgcount messagecount",
 )
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W_A-Za-z]+")
 _DATES = (1e9, 4.2e9)
@@ -76,5 +81,5 @@ def is_housekeeping(key: str, value: object) -> bool:
 
 
 def clock_rank(key: str) -> int | None:
-    """Return how well a key names the time of the readings beside it: 0 is best, None not at all."""
+    """How well a key names the time of the readings beside it: 0 is best, None not at all."""
     return _CLOCKS.get(plain(key))

@@ -47,12 +47,21 @@ class ExplicitPaths:
             for at in each.values():
                 if at and isinstance(at.parent, dict):
                     at.parent.pop(at.key, None)
+        sent = None
+        if "time_path" not in self._paths and self._value and isinstance(document, dict):
+            time_key = out.shapes.of(document).time_key
+            sent = out.time(document[time_key]) if time_key else None
         for (place, _), label in zip(found, labels, strict=True):
             if isinstance(place.parent, list) or place.key in place.parent:
-                self._read_one(place, label, document, out)
+                self._read_one(place, label, sent, document, out)
 
     def _read_one(
-        self, place: _Place, label: dict[str, Any], document: Any, out: Collector
+        self,
+        place: _Place,
+        label: dict[str, Any],
+        sent: float | None,
+        document: Any,
+        out: Collector,
     ) -> None:
         for key, reason in (("name_path", "bad_name"), ("time_path", "bad_time")):
             if key in self._paths and key not in label:
@@ -60,7 +69,7 @@ class ExplicitPaths:
                 return
         value = place.parent[place.key]
         name = label.get("name_path", self._name(place))
-        time = out.time(label.get("time_path"))
+        time = out.time(label.get("time_path"), sent)
         good = is_good_quality(label.get("quality_path"))
         if not isinstance(name, str | int):
             out.reject("bad_name", f"name_path leads to {excerpt(name)}")

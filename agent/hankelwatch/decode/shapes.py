@@ -1,4 +1,4 @@
-"""What each key of a JSON object is for. Worked out once for each set of keys, as devices repeat."""
+"""What each key of a JSON object is for. Worked out once for each set of keys."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ _QUALITY_KEYS = ("quality", "q")
 _STATUS_KEYS = ("statuscode", "status")
 _NAME_KEYS = ("tag", "tagname", "name", "metric", "sensor", "sensorname", "key")
 _ID_KEYS = ("tagid", "sensorid", "nodeid", "device", "deviceid", "id")
+_DOUBTFUL = (Kind.PERHAPS_ID, Kind.PERHAPS_TIME)
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +29,8 @@ class Shape:
     """Their field paths."""
     pick: Callable[[JsonObject], Sequence[Any]]
     """Returns their values."""
+    usable: bool
+    """All the field paths are usable names."""
     flat: bool
     """If those values are all numbers, they are the readings and there is no more to know."""
     doubtful: _Keys
@@ -65,7 +68,7 @@ class Shapes:
         keys = tuple(item)
         shape = self._shapes.get((prefix, keys, ())) or self._work_out(prefix, keys, ())
         if shape.doubtful:
-            skip = tuple([key for key in shape.doubtful if is_housekeeping(key, item[key])])
+            skip = tuple([key for key in shape.doubtful if _is_skipped(key, item[key], shape)])
             return self._shapes.get((prefix, keys, skip)) or self._work_out(prefix, keys, skip)
         return shape
 
@@ -89,31 +92,39 @@ class Shapes:
         kinds = {key: kind_of(key) for key in keys if len(key) <= MAX_NAME_LENGTH}
         skipped = {*skip, *(key for key, kind in kinds.items() if kind is Kind.HOUSEKEEPING)}
         kept = tuple(key for key in keys if key not in skipped)
-        fields = tuple(join(prefix, key) for key in kept)
-        usable = len(kinds) == len(keys) and all(map(is_usable_name, fields))
-        spellings = {plain(key): key for key in kinds if key != "Q"}
-        clocks = [(rank, key) for key in skipped if (rank := clock_rank(key)) is not None]
         value_key = next((key for key in _VALUE_KEYS if key in kinds), None)
+        spellings = {plain(key): key for key in kinds if key != "Q"}
 
         def first(names: _Keys) -> str | None:
             return next((spellings[name] for name in names if name in spellings), None)
 
+        labels = name_key, id_key = first(_NAME_KEYS), first(_ID_KEYS)
+        lone_value = kept == (value_key,) and bool(prefix or not name_key)
+        fields = (prefix,) if lone_value else tuple(join(prefix, key) for key in kept)
+        usable = len(kinds) == len(keys) and all(map(is_usable_name, fields))
+        clocks = [(rank, key) for key in skipped if (rank := clock_rank(key)) is not None]
         shape = Shape(
             keys=kept,
             fields=self.shared(fields) if usable else fields,
             pick=itemgetter(*kept) if len(kept) > 1 else lambda item: [item[key] for key in kept],
-            flat=usable and bool(kept) and not value_key and not first(_QUALITY_KEYS),
+            usable=usable,
+            flat=usable and bool(kept) and (lone_value or not (value_key or first(_QUALITY_KEYS))),
             doubtful=tuple(
-                key for key, kind in kinds.items() if kind in (Kind.PERHAPS_ID, Kind.PERHAPS_TIME)
+                key for key, kind in kinds.items() if kind in _DOUBTFUL or key in labels
             ),
             time_key=min(clocks)[1] if clocks else None,
             value_key=value_key,
             quality_key=first(_QUALITY_KEYS),
             status_key=first(_STATUS_KEYS),
-            name_key=first(_NAME_KEYS),
-            id_key=first(_ID_KEYS),
+            name_key=name_key,
+            id_key=id_key,
         )
         if usable:
             self._make_room(len(keys))
             self._shapes[prefix, keys, skip] = shape
         return shape
+
+
+def _is_skipped(key: str, value: object, shape: Shape) -> bool:
+    is_label = type(value) is str and key in (shape.name_key, shape.id_key)
+    return is_label or is_housekeeping(key, value)

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Sequence
+from typing import Any
 
 from hankelwatch.decode.limits import MAX_MAGNITUDE
 
@@ -28,6 +30,14 @@ def to_number(value: object) -> float | None:
         text = value.strip().lower()
         return to_number(float(text)) if _DECIMAL.fullmatch(text) else _WORDS.get(text)
     return math.nan if value is None else None
+
+
+def all_numbers(values: Sequence[Any]) -> bool:
+    """Whether `to_number` would change nothing. One call in C finds text, nulls and NaN alike."""
+    try:
+        return math.hypot(*values) < MAX_MAGNITUDE
+    except TypeError:
+        return False
 
 
 def quality_word(mark: object) -> bool | None:

@@ -1,4 +1,4 @@
-"""The payload formats. Each is one module, and one line here; the first to recognise one reads it."""
+"""The payload formats: one module and one line each. The first to recognise a payload reads it."""
 
 from typing import Any, Protocol
 

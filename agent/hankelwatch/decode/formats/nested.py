@@ -1,17 +1,24 @@
 """Any JSON: every number is a reading, named by the keys that lead to it."""
 
 from dataclasses import dataclass
-from math import hypot
 from typing import Any
 
 from hankelwatch.decode.collector import Collector
-from hankelwatch.decode.limits import MAX_DEPTH, MAX_MAGNITUDE
+from hankelwatch.decode.limits import MAX_DEPTH
 from hankelwatch.decode.shapes import JsonObject, Shape, is_usable_name, join
 from hankelwatch.decode.syntax import too_deep
-from hankelwatch.decode.values import is_good_quality, is_good_status, quality_word, to_number
+from hankelwatch.decode.values import (
+    all_numbers,
+    is_good_quality,
+    is_good_status,
+    quality_word,
+    to_number,
+)
 
+_NUMBERS = frozenset((float, int, bool))
 _BATCH_KEYS = frozenset(
-    "batch data items measurements metrics readings records samples sensors tags values".split()
+    {"batch", "data", "items", "records", "samples", "sensors", "tags", "values"}
+    | {"measurements", "metrics", "readings"}
 )
 """A list under one of these keys is only packaging, so the key stays out of the names."""
 
@@ -72,7 +79,7 @@ class Walk:
         if shape.time_key and self.own_times:
             time = out.time(item[shape.time_key], time)
         values = shape.pick(item)
-        if shape.flat and good and _all_numbers(values):
+        if shape.flat and good and all_numbers(values):
             out.add_all(shape.fields, values, time)
             return
         out.spend(len(item))
@@ -82,16 +89,24 @@ class Walk:
             good = good and _is_good(item, shape)
             self.read(value, name if isinstance(name, str) else path, time, good, depth + 1)
             return
-        mark = item[shape.quality_key] if shape.quality_key else None
-        marked = isinstance(mark, bool) or quality_word(mark) is not None
-        marked = marked or (mark is not None and shape.value_key not in (None, "v"))
-        good = good and (not marked or is_good_quality(mark))
-        for key, field, value in zip(shape.keys, shape.fields, values, strict=True):
+        readings = dict(zip(shape.keys, shape.fields, strict=True))
+        if shape.quality_key and _marks_quality(item[shape.quality_key], shape):
+            good = good and is_good_quality(item[shape.quality_key])
+            del readings[shape.quality_key]
+        if good and shape.usable:
+            # Most values are plain numbers even here, and those are quicker to take together.
+            keys = [key for key in readings if type(item[key]) in _NUMBERS]
+            numbers = [item[key] for key in keys]
+            if keys and all_numbers(numbers):
+                fields = out.shapes.shared(tuple([readings.pop(key) for key in keys]))
+                out.add_all(fields, numbers, time)
+        for key, field in readings.items():
+            value = item[key]
             if type(value) is list and key in _BATCH_KEYS and value and type(value[0]) is dict:
                 self.read(value, path, time, good, depth + 1)
             elif type(value) is dict or type(value) is list:
                 self.read(value, field, time, good, depth + 1)
-            elif not (marked and key == shape.quality_key) and not _is_label(key, value, shape):
+            else:
                 out.add(field, value, time, good)
 
     def _list(
@@ -104,14 +119,6 @@ class Walk:
                 shape = self.out.shapes.of(item, path)
                 name = _member_name(item, shape) or ("" if shape.time_key or not path else name)
             self.read(item, join(path, name), time, good, depth + 1)
-
-
-def _all_numbers(values: Any) -> bool:
-    """One call in C finds text, nulls, nesting, NaN and values out of range."""
-    try:
-        return hypot(*values) < MAX_MAGNITUDE
-    except TypeError:
-        return False
 
 
 def _is_one_reading(item: JsonObject, shape: Shape) -> bool:
@@ -131,8 +138,10 @@ def _is_good(item: JsonObject, shape: Shape) -> bool:
     )
 
 
-def _is_label(key: str, value: object, shape: Shape) -> bool:
-    return type(value) is str and key in (shape.name_key, shape.id_key)
+def _marks_quality(mark: object, shape: Shape) -> bool:
+    """Whether "quality" judges the readings beside it. A number may itself be a measurement."""
+    beside_value = shape.value_key not in (None, "v")
+    return beside_value or isinstance(mark, bool) or quality_word(mark) is not None
 
 
 def _member_name(item: JsonObject, shape: Shape) -> str:

@@ -19,7 +19,9 @@ _STRUCTURE = 22
 def recognises(item: JsonObject) -> bool:
     if "MessageType" in item and isinstance(kind := item["MessageType"], str):
         return kind.startswith("ua-")
-    return "Messages" in item or ("Payload" in item and "DataSetWriterId" in item)
+    if "Messages" in item and type(batch := item["Messages"]) is list and batch:
+        return type(batch[0]) is dict and "Payload" in batch[0]
+    return "Payload" in item and "DataSetWriterId" in item
 
 
 def read(document: Any, out: Collector) -> None:

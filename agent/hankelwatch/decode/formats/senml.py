@@ -10,7 +10,7 @@ from hankelwatch.decode.values import to_number
 
 _RELATIVE_BELOW = 2**28
 """The standard counts a smaller time from now, and not from the epoch."""
-_LABELS = frozenset("bn bt bu bv bs bver n u v vs vb vd s t ut".split())
+_LABELS = {"bn", "bt", "bu", "bv", "bs", "bver", "n", "u", "v", "vs", "vb", "vd", "s", "t", "ut"}
 
 
 def recognises(item: JsonObject) -> bool:

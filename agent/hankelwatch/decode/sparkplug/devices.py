@@ -20,6 +20,8 @@ class Device:
         """Its group, its node and, for a device, its own name, joined by "/"."""
         self.born = False
         """Its birth was seen live and the link has held since, so all its values are known."""
+        self.outgrew_birth = False
+        """It has sent an alias that its birth did not explain."""
         self._names: dict[int, str] = {}
         self._datatypes: dict[str, int] = {}
         self._held: dict[str, None] = {}
@@ -45,7 +47,7 @@ class Device:
     ) -> list[Frame]:
         """A birth's values are current when it is sent, however long ago each last changed."""
         self.declare(birth, out)
-        self.born = True
+        self.born, self.outgrew_birth = True, False
         gone = [name for name in self._held if name not in self._datatypes]
         for name in gone:
             out.add(name, None, sent)
@@ -57,10 +59,6 @@ class Device:
     def read_data(self, data: Sequence[Metric], sent: float | None, out: Collector) -> list[Frame]:
         """Return the changes, each at the time when it was measured."""
         return self._read(data, sent, out, own_times=True)
-
-    def knows(self, data: Sequence[Metric]) -> bool:
-        """Whether every metric has a name, or an alias from the birth."""
-        return all(self._name(metric) for metric in data)
 
     def lose_values(self, time: float | None) -> list[Frame]:
         """Return a frame that declares every held value missing, if any are held."""
@@ -85,6 +83,9 @@ class Device:
                 self._reject_nameless(metric, out)
                 continue
             time = metrics.time_of(metric, sent, out) if own_times else sent
+            if name in self._held and (value := metrics.plain_float(metric)) is not None:
+                out.add(name, value, time)
+                continue
             for path, leaf in metrics.leaves(metric, name):
                 if metric.is_historical or leaf.is_historical:
                     out.reject("historical", f"{excerpt(path)} is a past value, not the live one")
@@ -100,6 +101,9 @@ class Device:
 
     def _add(self, path: str, leaf: Metric, time: float | None, good: bool, out: Collector) -> None:
         out.spend(1)
+        if not is_usable_name(path):
+            out.reject_name(path)
+            return
         datatype = leaf.datatype or self._datatypes.get(path, 0)
         value = metrics.value_of(leaf, datatype)
         if not metrics.is_sensor(path, datatype, value):
@@ -115,6 +119,7 @@ class Device:
         if not metric.HasField("alias"):
             out.reject("bad_name", "a metric has neither a name nor an alias")
         elif self._datatypes:
+            self.outgrew_birth = True
             out.reject("unknown_alias", f"alias {metric.alias} was not in the birth")
         else:
             detail = f"alias {metric.alias} means nothing until {excerpt(self.identity)} is born"

@@ -13,7 +13,6 @@ from hankelwatch.decode.values import is_good_quality
 Metric = Any
 """A message of the schema, whose class exists only at run time."""
 
-BOOLEAN = 11
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 _NUMERIC = range(1, 12)
 _TEXT = (12, 14)
@@ -67,6 +66,15 @@ def value_of(metric: Metric, datatype: int) -> object:
     return value
 
 
+def plain_float(metric: Metric) -> float | None:
+    """Return the value of the usual metric: floating point, live, and with no quality to judge."""
+    slot = metric.WhichOneof("value")
+    usual = slot in ("float_value", "double_value") and not (
+        metric.is_null or metric.is_historical or metric.HasField("properties")
+    )
+    return getattr(metric, slot) if usual else None
+
+
 def needs_datatype(metric: Metric) -> bool:
     """Whether the value is an integer, whose sign only its datatype can tell."""
     return metric.WhichOneof("value") in ("int_value", "long_value")
@@ -86,6 +94,6 @@ def time_of(message: Any, otherwise: float | None, out: Collector) -> float | No
     return out.time(message.timestamp / 1000, otherwise) if message.timestamp else otherwise
 
 
-def birth_number(batch: Iterable[Metric]) -> object:
+def birth_number(batch: Iterable[Metric]) -> int | None:
     """Return the bdSeq that pairs a node's birth with its death, or None."""
-    return next((value_of(metric, 0) for metric in batch if metric.name == b"bdSeq"), None)
+    return next((m.long_value or m.int_value for m in batch if m.name == b"bdSeq"), None)

@@ -1,6 +1,5 @@
 """Sparkplug sessions: each edge node's devices and sequence, from its birth to its death."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,17 +12,15 @@ from hankelwatch.decode.reasons import Unreadable, excerpt
 from hankelwatch.decode.shapes import is_usable_name
 from hankelwatch.decode.sparkplug import metrics
 from hankelwatch.decode.sparkplug.devices import Device
+from hankelwatch.decode.sparkplug.rebirths import Rebirths
 from hankelwatch.decode.sparkplug.schema import Payload
 from hankelwatch.readings import Frame
 from hankelwatch.topics import SPARKPLUG, SPARKPLUG_CERTIFICATES, sparkplug_data_topic
 
-REBIRTH_INTERVAL = 30.0
-"""Seconds between requests to one node. A rebirth pauses its data, so storms must not start."""
-_LONGEST_REBIRTH_INTERVAL = 900.0
-"""The interval doubles up to this while requests go unanswered."""
 _DEVICE_WEIGHT = 10
 """A device takes about as much memory as this many metrics."""
 _TICK = 0.001
+"""Sparkplug's smallest step in time."""
 _WAITS_SHOWN = 20
 _LEVELS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
 
@@ -33,19 +30,17 @@ class _Node:
     identity: str
     devices: dict[str, Device] = field(default_factory=dict)
     """By identity, with the node itself among them."""
-    birth_number: object = None
+    birth_number: int | None = None
     """The bdSeq that its death will carry."""
     next_seq: int | None = None
     needs_rebirth: bool = False
-    next_request: float = -math.inf
-    interval: float = REBIRTH_INTERVAL
 
 
 class Sessions:
     """Follows every edge node that it hears. `publish` is given only if rebirths may be asked."""
 
     def __init__(self, publish: Callable[[str, bytes], None] | None) -> None:
-        self._publish = publish
+        self._rebirths = Rebirths(publish) if publish else None
         self._nodes: dict[str, _Node] = {}
         self._awaited: dict[str, None] = {}
         self._weights: dict[str, int] = {}
@@ -89,7 +84,7 @@ class Sessions:
                 self._awaited.pop(device_id, None)
             else:
                 frames += device.read_data(payload.metrics, sent, out)
-                node.needs_rebirth |= not (device.born and device.knows(payload.metrics))
+                node.needs_rebirth |= device.outgrew_birth or not device.born
                 if not device.born:
                     self._awaited[device_id] = None
         finally:
@@ -100,8 +95,8 @@ class Sessions:
             return self._end(node, device_id, sent)
         if kind == "NBIRTH" and not stored:
             return self._node_birth(node, payload, sent) + frames
-        if kind.endswith("DATA"):
-            self._request_rebirth(node, out.arrival)
+        if self._rebirths and node.needs_rebirth and kind.endswith("DATA"):
+            self._rebirths.request(node_id, out.arrival)
         return frames
 
     def disconnected(self) -> list[tuple[str, Frame]]:
@@ -122,7 +117,7 @@ class Sessions:
         """Name the devices that send data, but whose birth was missed."""
         remedy = (
             "asking its edge node for a rebirth"
-            if self._publish
+            if self._rebirths
             else "restart its edge node, or set request_rebirth = true to let the agent ask"
         )
         awaited = list(self._awaited)
@@ -158,7 +153,9 @@ class Sessions:
         """Begin a session. Unless it is a rebirth within one, the last one's devices are gone."""
         number = metrics.birth_number(payload.metrics)
         rebirth = number is not None and number == node.birth_number
-        node.birth_number, node.needs_rebirth, node.interval = number, False, REBIRTH_INTERVAL
+        node.birth_number, node.needs_rebirth = number, False
+        if self._rebirths:
+            self._rebirths.answered(node.identity)
         gone = [] if rebirth else [each for each in node.devices if each != node.identity]
         before = None if sent is None else sent - _TICK
         return [frame for each in gone for frame in self._end(node, each, before)]
@@ -166,27 +163,10 @@ class Sessions:
     def _node_death(self, node: _Node, payload: Any, out: Collector) -> list[Frame]:
         number = metrics.birth_number(payload.metrics)
         if None not in (number, node.birth_number) and number != node.birth_number:
-            detail = f"bdSeq {excerpt(number)} ends an earlier session than the one in progress"
+            detail = f"bdSeq {number} ends an earlier session than the one in progress"
             raise Unreadable("old_death", detail)
         # The death is a will, written when the node connected, so its timestamp is of no use.
         return [frame for each in list(node.devices) for frame in self._end(node, each, None)]
-
-    def _request_rebirth(self, node: _Node, now: float) -> None:
-        # The second bound keeps a host clock that was set back from putting requests off.
-        due = not now < node.next_request <= now + _LONGEST_REBIRTH_INTERVAL
-        if self._publish is None or not node.needs_rebirth or not due:
-            return
-        node.next_request = now + node.interval
-        node.interval = min(2 * node.interval, _LONGEST_REBIRTH_INTERVAL)
-        request = Payload(timestamp=round(now * 1000))
-        request.metrics.add(
-            name=b"Node Control/Rebirth",
-            timestamp=request.timestamp,
-            datatype=metrics.BOOLEAN,
-            boolean_value=True,
-        )
-        group, name = node.identity.split("/")
-        self._publish(f"{SPARKPLUG}{group}/NCMD/{name}", request.SerializeToString())
 
 
 def _parse(data: bytes, kind: str) -> Any:

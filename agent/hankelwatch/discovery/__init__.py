@@ -1,0 +1,1 @@
+"""Listens to a bus, says what is on it, and proposes a config."""

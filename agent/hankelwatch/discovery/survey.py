@@ -1,0 +1,147 @@
+"""A tally of what a bus carries, as the agent's own decoder reads it."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from hankelwatch.decode import Decoder, DecodeSettings
+from hankelwatch.readings import Frame
+from hankelwatch.topics import SPARKPLUG, SPARKPLUG_CERTIFICATES, sparkplug_data_topic
+
+MAX_ENTRIES = 200_000
+"""Topics, sensors and problems that are tallied, all told. Far more than one agent can watch."""
+
+_NOT_THE_PLANT = re.compile(
+    r"hankelwatch/|zigbee2mqtt/bridge/|tasmota/discovery/|esphome/discover|homeassistant/.*/config$"
+)
+"""Topics that hold numbers, but about software."""
+_SPARKPLUG_DATA = re.compile(re.escape(SPARKPLUG) + r"[^/]*/[ND]DATA/")
+
+
+@dataclass
+class Sensor:
+    """One field of one topic. `series` tells apart those that share both."""
+
+    field: str
+    series: str | None
+    first_time: float
+    last_time: float
+    readings: int = 0
+    value: float | None = None
+    """The latest that was not missing."""
+
+    @property
+    def period(self) -> float | None:
+        """The mean seconds between readings, by their own timestamps where they have them."""
+        span = self.last_time - self.first_time
+        return span / (self.readings - 1) if span > 0 else None
+
+
+@dataclass
+class Stream:
+    """A topic with readings. For Sparkplug, a device's data topic, which stands for them all."""
+
+    topic: str
+    format: str
+    messages: int = 0
+    sensors: dict[tuple[str | None, str], Sensor] = field(default_factory=dict)
+    clock_offset: float | None = None
+    """Seconds by which the latest timestamp was ahead of its arrival. None without timestamps."""
+
+    @property
+    def period(self) -> float | None:
+        """The middle one of its sensors' periods."""
+        periods = sorted(period for each in self.sensors.values() if (period := each.period))
+        return periods[len(periods) // 2] if periods else None
+
+
+@dataclass
+class Problem:
+    """Messages or fields on one topic that were not read, for one reason."""
+
+    topic: str
+    reason: str
+    example: str
+    count: int = 0
+
+
+class Survey:
+    """Give it every message, then read `streams` and `problems`."""
+
+    def __init__(
+        self, settings: DecodeSettings, publish: Callable[[str, bytes], None] | None = None
+    ) -> None:
+        self.settings = settings
+        self.messages = 0
+        self.overflowed = False
+        """There was more on the bus than could be tallied."""
+        self._streams: dict[str, Stream] = {}
+        self._problems: dict[tuple[str, str], Problem] = {}
+        self._entries = 0
+        self._decoder = Decoder(settings, self._note_problem, publish)
+
+    @property
+    def streams(self) -> list[Stream]:
+        return [self._streams[topic] for topic in sorted(self._streams)]
+
+    @property
+    def problems(self) -> list[Problem]:
+        """A retained message is no problem on a topic that also sent fresh readings."""
+        return [
+            problem
+            for _, problem in sorted(self._problems.items())
+            if problem.reason != "retained" or problem.topic not in self._streams
+        ]
+
+    def waiting(self) -> list[str]:
+        """Return what the decoder needs before it can read more."""
+        return self._decoder.waiting()
+
+    def add(self, topic: str, payload: bytes, retained: bool, arrival: float) -> None:
+        """Tally one message."""
+        if _NOT_THE_PLANT.match(topic):
+            return
+        self.messages += 1
+        frames = self._decoder.decode(topic, payload, arrival, retained)
+        name = self._decoder.last_format or ""
+        by_topic: dict[str, list[Frame]] = {}
+        sparkplug = topic.startswith((SPARKPLUG, SPARKPLUG_CERTIFICATES))
+        if _SPARKPLUG_DATA.match(topic) and (topic, "no_birth") in self._problems:
+            # Its sensors have no names yet, but there is no doubt that it has some.
+            by_topic[topic] = []
+        for frame in frames:
+            home = sparkplug_data_topic(frame.device) if sparkplug and frame.device else topic
+            by_topic.setdefault(home, []).append(frame)
+        for home, own in by_topic.items():
+            if home not in self._streams and self._has_room():
+                self._streams[home] = Stream(home, name)
+            if stream := self._streams.get(home):
+                stream.messages += 1
+                for frame in own:
+                    self._tally(stream, None if sparkplug else frame.device, frame, arrival)
+
+    def _tally(self, stream: Stream, series: str | None, frame: Frame, arrival: float) -> None:
+        time = arrival if frame.time is None else frame.time
+        if frame.time is not None:
+            stream.clock_offset = frame.time - arrival
+        for name, value in zip(frame.fields, frame.values, strict=True):
+            if (series, name) not in stream.sensors and self._has_room():
+                stream.sensors[series, name] = Sensor(name, series, time, time)
+            if sensor := stream.sensors.get((series, name)):
+                sensor.readings += 1
+                sensor.first_time = min(sensor.first_time, time)
+                sensor.last_time = max(sensor.last_time, time)
+                if not math.isnan(value):
+                    sensor.value = float(value)
+
+    def _note_problem(self, reason: str, topic: str, detail: str) -> None:
+        if (topic, reason) not in self._problems and self._has_room():
+            self._problems[topic, reason] = Problem(topic, reason, detail)
+        if problem := self._problems.get((topic, reason)):
+            problem.count += 1
+
+    def _has_room(self) -> bool:
+        self._entries += 1
+        self.overflowed = self._entries > MAX_ENTRIES
+        return not self.overflowed
