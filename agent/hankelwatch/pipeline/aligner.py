@@ -56,7 +56,8 @@ class Aligner:
             return
         if picks:
             values = [values[index] for index in picks]
-        delivery = Delivery(time, arrival, cells, values, held)
+        # A named tuple's own constructor takes several times as long.
+        delivery = tuple.__new__(Delivery, (time, arrival, cells, values, held, 0))
         if self._timeline:
             self._timeline.place(clock, delivery)
         else:

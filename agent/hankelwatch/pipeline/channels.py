@@ -36,7 +36,7 @@ class Route(NamedTuple):
     """Names the clock that stamps it. Series that share a topic may each have their own."""
     cells: tuple[int, ...]
     picks: tuple[int, ...] | None
-    """Which of the values those are, or None for all."""
+    """Which of the values go to those cells, or None for all as they come."""
     complaint: tuple[str, str] | None
     """A drop reason and its detail, if some values have no place."""
 
@@ -88,7 +88,7 @@ class Channels:
 
     def route(self, device: str, source: str, fields: tuple[str, ...], held: bool) -> Route:
         """Work out a shape's route, and leave it in `routes`."""
-        cells, picks = [], []
+        positions: dict[int, int] = {}
         left_out: dict[str, list[str]] = {}
         for position, field in enumerate(fields):
             origin = Origin(device, source, field)
@@ -96,8 +96,7 @@ class Channels:
             if isinstance(found, int):
                 channel = self.all[found]
                 channel.on_change = held or matches(self._names(channel), self._settings.on_change)
-                cells.append(FIRST + found)
-                picks.append(position)
+                positions[FIRST + found] = position
             elif found:
                 name = origin.names()[found != "unknown_sensor"][:MAX_NAME]
                 left_out.setdefault(found, []).append(name)
@@ -106,11 +105,13 @@ class Channels:
         if self._routed_fields > _MAX_ROUTED_FIELDS:
             self.routes.clear()
             self._routed_fields = 0
+        cells = sorted(positions)
+        picks = tuple(positions[cell] for cell in cells)
         complaint = min(left_out.items(), default=None)
         route = self.routes[device, source, fields, held] = Route(
             device if source in device else f"{device} {source}",
             tuple(cells),
-            None if len(picks) == len(fields) else tuple(picks),
+            None if picks == tuple(range(len(fields))) else picks,
             complaint and (complaint[0], _COMPLAINTS[complaint[0]].format(listed(complaint[1]))),
         )
         return route

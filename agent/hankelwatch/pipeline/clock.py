@@ -15,8 +15,10 @@ GRACE = 2.0
 _LAG_GAIN = 0.05
 _SPREADS = 4
 """A lag this many mean deviations from a device's usual one is not chance."""
-_SKEW_GAIN = 0.02
-"""Slow enough that jitter leaves a fiftieth of a step in the estimate."""
+_SKEW_GAIN = 0.05
+"""Slow enough that jitter leaves a thirtieth of a step in the estimate."""
+_MAX_DRIFT = 5e-4
+"""Five times a poor crystal's. Anything faster is a change in the network's delay."""
 SETTLED = 50
 """Readings after which a running estimate is trusted."""
 
@@ -27,6 +29,7 @@ class Delivery(NamedTuple):
     time: float | None
     arrival: float
     cells: Sequence[int]
+    """In rising order."""
     values: Sequence[float]
     held: bool = False
     row: int = 0
@@ -69,7 +72,11 @@ class Clock:
     spread: float = LATENESS / _SPREADS
     skew: float = 0.0
     """Its corrected timestamps less their arrival times, in seconds."""
+    scatter: float = 0.0
+    """The mean deviation of that."""
     skews: int = 0
+    compared: float = 0.0
+    """When the skew was last measured."""
     home: float | None = None
     """What its skew was against the first device's, before either had drifted."""
     doubts: list[Doubt] = field(default_factory=list)
@@ -82,21 +89,25 @@ class Clock:
     def lags_as_usual(self, lag: float) -> bool:
         return abs(lag - self.lag) <= max(REACH, _SPREADS * self.spread)
 
-    def follow_drift(self, skew: float, anchor: "Clock", period: float) -> None:
-        """Take in one more skew, and correct whatever has crept in against the anchor's clock."""
-        if self.skews and abs(skew - self.skew) > REACH * period + 0.5:
+    def follow_drift(self, time: float, arrival: float, anchor: "Clock", period: float) -> None:
+        """Take in one more reading, and correct what has crept in against the anchor's clock."""
+        error = time - arrival - self.skew
+        if abs(error) > LATENESS * period + GRACE:
             # A backlog or a step. Neither is drift, and the comparison starts afresh after it.
-            self.skews, self.home = 0, None
+            self.skews = 0
         self.skews += 1
-        self.skew += max(_SKEW_GAIN, 1 / self.skews) * (skew - self.skew)
+        gain = max(_SKEW_GAIN, 1 / self.skews)
+        self.skew += gain * error
+        self.scatter = self.scatter + gain * (abs(error) - self.scatter) if self.skews > 1 else 0.0
+        elapsed, self.compared = abs(arrival - self.compared), arrival
         if self.skews < SETTLED or anchor.skews < SETTLED:
             self.home = None
         elif self.home is None:
             self.home = self.skew - anchor.skew
         else:
             drift = self.skew - anchor.skew - self.home
-            # Less than this is the network's doing, and moves no reading out of its step.
-            excess = abs(drift) - max(period, 1.0) / 4
-            if excess > 0:
-                self.shift -= math.copysign(excess, drift)
-                self.skew -= math.copysign(excess, drift)
+            # Less than this is the network's doing.
+            excess = abs(drift) - max(period, 1.0) / 4 - self.scatter - anchor.scatter
+            correction = math.copysign(max(0.0, min(excess, _MAX_DRIFT * elapsed)), drift)
+            self.shift -= correction
+            self.skew -= correction

@@ -114,8 +114,8 @@ def learn_recordings(
 
 def align_recording(
     model: Model, columns: Sequence[str], blocks: Iterable[Rows]
-) -> NDArray[np.float64]:
-    """Return a recording's samples as the detector is given them, with a row of NaN at each gap."""
+) -> list[NDArray[np.float64]]:
+    """Return a recording's samples as the detector is given them, cut at each gap."""
     habits = Habits.of(model)
     timed, _, blocks = _peek(iter(blocks))
     period = habits.period if timed else None
@@ -124,9 +124,7 @@ def align_recording(
     if not parts:
         raise InputError("the recording has no values for the model's sensors")
     each = [habits.sensors.get(name, Habit()) for name in model.sensors]
-    gap = np.full((1, len(model.sensors)), np.nan)
-    pieces = evenly_spaced(np.concatenate(parts), each)
-    return np.concatenate([rows for piece in pieces for rows in (gap, piece)][1:])
+    return evenly_spaced(np.concatenate(parts), each)
 
 
 def match_columns(model: Model, columns: Sequence[str]) -> list[int | None]:

@@ -85,14 +85,19 @@ class Slots:
         if step < self.floor:
             self._put_late(step, time, delivery, newest)
             return
-        row = (self._open.get(step) or self._start(step, time, delivery.arrival)).row
+        slot = self._open.get(step)
+        row = (slot or self._start(step, time, delivery.arrival)).row
         added = repeated = False
-        for cell, value in zip(cells, delivery.values, strict=False):
-            if row[cell] == ABSENT:
-                row[cell] = value
-                added = True
-            else:
-                repeated = True
+        if slot is None and len(cells) == self.width - FIRST:
+            row[FIRST:], added = delivery.values, True
+        elif len(cells) == 1 and row[cells[0]] == ABSENT:
+            row[cells[0]], added = delivery.values[0], True
+        else:
+            for cell, value in zip(cells, delivery.values, strict=False):
+                if row[cell] == ABSENT:
+                    row[cell], added = value, True
+                else:
+                    repeated = True
         if added:
             self.arrival = delivery.arrival
         if repeated:

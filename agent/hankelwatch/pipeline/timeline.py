@@ -20,6 +20,8 @@ _PROOF = 2.5
 """The steps that doubtful timestamps must run on for. Under LATENESS, so their samples wait."""
 _LONG_PROOF = 60
 """The same for a device that sends in batches, or only on change."""
+_SAMPLED = 8
+"""A punctual device's lag and drift are measured at one reading in this many."""
 _PHASE_GAIN = 0.02
 _PHASE_LIMIT = 0.7
 """A device's phase may pass half a step, so that one near it does not flip between two steps."""
@@ -33,6 +35,7 @@ class Timeline:
         self.head = 0.0
         """The newest position of any device."""
         self._period = period
+        self._punctual = (REACH + 0.3) * period
         self._slots = slots
         self._on_drop = on_drop
         self._live = live
@@ -54,9 +57,30 @@ class Timeline:
             time = delivery.arrival
         if self._anchor is None:
             self._anchor, self._origin, self._head_arrival = clock, time, delivery.arrival
-        position = self._position(clock, time)
-        regular = 0 <= position - clock.last <= REACH and position > self._slots.floor - REACH
-        if regular and not clock.doubts:
+        position = (time + clock.shift - self._origin) / self._period
+        if clock.doubts or not 0 <= position - clock.last <= REACH:
+            self._examine(clock, time, delivery)
+            return
+        step, arrival = clock.step + 1, delivery.arrival
+        error = position - clock.phase - step
+        if (
+            -0.5 < error < 0.5
+            and clock.streak > SETTLED
+            and clock.count % _SAMPLED
+            and step >= self._slots.floor
+            and arrival - clock.arrival < self._punctual
+        ):
+            # Nearly every reading comes this way: `_accept`, cut down to what a punctual one needs.
+            self._slots.put(step, time + clock.shift, delivery)
+            clock.count += 1
+            clock.last, clock.step, clock.arrival = position, step, arrival
+            if clock is self._anchor:
+                self._origin += _PHASE_GAIN * error * self._period
+            else:
+                clock.phase += _PHASE_GAIN * error
+            if position > self.head:
+                self.head, self._head_arrival = position, arrival
+        elif position > self._slots.floor - REACH:
             self._accept(clock, time, delivery)
         else:
             self._examine(clock, time, delivery)
@@ -139,7 +163,7 @@ class Timeline:
             clock.streak += 1
             self._follow_phase(clock, position - clock.phase - step)
             if len(self.clocks) > 1 and self._anchor:
-                clock.follow_drift(time - arrival, self._anchor, period)
+                clock.follow_drift(time, arrival, self._anchor, period)
         elif jump > REACH:
             clock.streak = 0
         clock.last, clock.step, clock.arrival, clock.went_back = position, step, arrival, False

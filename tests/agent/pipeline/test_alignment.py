@@ -152,13 +152,21 @@ def test_nothing_is_lost_when_every_clock_steps_together(layout, seconds):
 
 @pytest.mark.parametrize("device", ["a", "c"])
 def test_a_drifting_clock_stays_in_line(device):
-    counts = np.repeat(np.arange(3000.0)[:, None], 3, axis=1)
+    counts = np.repeat(np.arange(4000.0)[:, None], 3, axis=1)
     messages = [
-        stamped(m, START + 1.001 * (m.frame.time - START)) if m.topic == device else m
+        stamped(m, START + 1.0004 * (m.frame.time - START)) if m.topic == device else m
         for m in separate(counts, NAMES)
     ]
     _, values, _ = align(messages)
-    assert whole(values) == list(range(3000))
+    assert whole(values) == list(range(4000))
+
+
+def test_a_slower_network_path_is_not_taken_for_drift():
+    messages = [
+        m._replace(arrival=m.arrival + 1.5) if m.topic == "b" and m.arrival > START + 600 else m
+        for m in separate(np.repeat(np.arange(900.0)[:, None], 3, axis=1), NAMES)
+    ]
+    assert whole(align(by_arrival(messages))[1]) == list(range(900))
 
 
 def test_backlogs_that_come_one_device_after_another_are_merged():

@@ -111,12 +111,13 @@ def test_recordings_at_different_rates_are_refused():
         learn_recordings(SENSORS, [[rows_of(learning_data())], [slow]], MonitorSettings())
 
 
-def test_an_aligned_recording_has_a_blank_row_at_each_hole_and_gap():
+def test_an_aligned_recording_has_blank_rows_in_a_hole_and_is_cut_at_a_gap():
     rows = rows_of(plant()[:30])
     rows.times[10:] += 2
     rows.times[20:] += 1000
-    blank = np.isnan(align_recording(model(), SENSORS, [rows])).all(axis=1)
-    assert np.flatnonzero(blank).tolist() == [10, 11, 22]
+    before, after = align_recording(model(), SENSORS, [rows])
+    assert np.flatnonzero(np.isnan(before).all(axis=1)).tolist() == [10, 11]
+    assert after.tolist() == rows.values[20:].tolist()
 
 
 @settings(derandomize=True)
