@@ -50,8 +50,8 @@ def test_an_order_starts_an_attack_without_a_jump_in_the_data(broker, listen, si
     assert abs(seconds(heard.wait_for(DATA)) - time.time()) < PATIENCE
     settings = replace(broker.settings(), protocol="3.1.1")
     with pytest.raises(InputError, match="no sensor 'level'"):
-        remote.send(settings, "plant/boiler", Order("bias", 1, "level"), PATIENCE)
-    answer = remote.send(settings, "plant/boiler", Order("bias", 0.2, "inflow", 9), PATIENCE)
+        remote.send(settings, Order("bias", 1, "level"), patience=PATIENCE)
+    answer = remote.send(settings, Order("bias", 0.2, "inflow", 9), patience=PATIENCE)
     began = answer.split(" at ")[1].split()[0]
     first_lie = heard.wait_for(DATA, time=began)
     first = heard.json(DATA).index(first_lie)
@@ -72,10 +72,10 @@ def test_it_publishes_and_takes_orders_after_the_broker_restarts(broker, listen,
     broker.restart()
     listen(broker, DATA).wait_for(DATA)
     settings = replace(broker.settings(), protocol="3.1.1")
-    assert "freeze attack" in remote.send(settings, "plant/boiler", Order("freeze", 1), PATIENCE)
+    assert "freeze attack" in remote.send(settings, Order("freeze", 1), patience=PATIENCE)
 
 
 def test_an_order_that_nobody_takes_says_how_to_start_a_simulator(broker):
     settings = replace(broker.settings(), protocol="3.1.1")
     with pytest.raises(InputError, match="no simulator answered"):
-        remote.send(settings, "plant/boiler", Order("bias", 1), patience=0.2)
+        remote.send(settings, Order("bias", 1), patience=0.2)

@@ -14,6 +14,13 @@ import typer
 from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.cli.broker_options import with_broker
 from hankelwatch.cli.output import print_lines, written_whole
+from hankelwatch.cli.publishing_options import (
+    PerSensorOption,
+    SpeedOption,
+    TopicOption,
+    chosen_topic,
+    parse_speed,
+)
 from hankelwatch.errors import InputError
 from hankelwatch.units import format_duration, parse_duration
 
@@ -94,22 +101,11 @@ def simulate(
     ] = False,
     csv: Annotated[
         Path | None,
-        _option(
-            "Output",
-            "FILE",
-            "Write a recording here (- for standard output) instead of publishing.",
-        ),
+        typer.Option(metavar="FILE", help="Write a recording instead; - is standard output."),
     ] = None,
-    topic: Annotated[
-        str, _option("Output", "PREFIX", "Publish JSON on PREFIX/data.")
-    ] = "plant/boiler",
-    per_sensor: Annotated[
-        bool,
-        typer.Option(
-            "--per-sensor", help="Publish on PREFIX/SENSOR instead.", rich_help_panel="Output"
-        ),
-    ] = False,
-    speed: Annotated[str, _option("Output", "FACTOR", "Times real time, or max.")] = "1",
+    topic: TopicOption = None,
+    per_sensor: PerSensorOption = False,
+    speed: SpeedOption = "1",
 ) -> None:
     """Run a simulated plant, and attack it if you like.
 
@@ -119,7 +115,7 @@ def simulate(
     from hankelwatch.simulation import publishing, remote
     from hankelwatch.simulation.run import Order
 
-    _check_topic(topic)
+    destination = chosen_topic(topic, per_sensor)
     order = None
     if attack:
         order = Order(attack.value, _seconds("--attack-for", attack_for), sensor, size)
@@ -130,10 +126,10 @@ def simulate(
             raise InputError(
                 "--send attacks a running simulator now: leave out --csv and --attack-at"
             )
-        print(f"started: {remote.send(broker, topic, order)}")
+        print(f"started: {remote.send(broker, order, topic and destination)}")
         return
 
-    factor = _speed(speed)
+    factor = parse_speed(speed)
     live = factor == 1 and not csv
     run = _run(plant, seed, _seconds("--period", period), live)
     duration = duration or (_RECORDED_DURATION if csv else None)
@@ -157,7 +153,7 @@ def simulate(
     with suppress(KeyboardInterrupt):
         pace = None if live else factor
         publishing.publish(
-            run, broker, topic, per_sensor=per_sensor, samples=samples, speed=pace, say=_say
+            run, broker, destination, per_sensor=per_sensor, samples=samples, speed=pace, say=_say
         )
     _say(f"stopped after {run.plant.samples:,} samples")
 
@@ -184,21 +180,6 @@ def _seconds(flag: str, text: str) -> float:
     if seconds > _LONGEST_RUN:
         raise InputError(f"{flag} can be at most 100 years")
     return seconds
-
-
-def _speed(text: str) -> float:
-    with suppress(ValueError):
-        factor = math.inf if text == "max" else float(text)
-        if factor > 0:
-            return factor
-    raise InputError(f"--speed must be a number above 0, or max: {text[:60]!r} is neither")
-
-
-def _check_topic(topic: str) -> None:
-    if not 0 < len(topic) <= 1000 or not topic.isprintable() or {"+", "#"} & set(topic):
-        raise InputError(
-            "--topic must be up to 1,000 printable characters without + or #, such as plant/boiler"
-        )
 
 
 def _say(line: str) -> None:

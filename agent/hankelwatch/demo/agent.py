@@ -12,7 +12,7 @@ from hankelwatch.demo.brokers import free_port
 from hankelwatch.demo.processes import Child
 from hankelwatch.demo.story import LEARNING
 
-PLANT_TOPIC = "plant/tanks"
+PLANT_TOPIC = "plant/tanks/data"
 STATUS_TOPIC = "hankelwatch/agents/demo/status"
 STATE_TOPIC = "hankelwatch/monitors/tanks/state"
 ALERT_TOPIC = "hankelwatch/monitors/tanks/alert"
@@ -29,7 +29,7 @@ protocol = "3.1.1"
 listen = "127.0.0.1:{port}"
 
 [monitors.tanks]
-topics = ["{topic}/#"]
+topics = ["{topic}"]
 period = "1s"
 learn = "{learn}s"
 """

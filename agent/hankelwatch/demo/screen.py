@@ -13,13 +13,15 @@ from hankelwatch.simulation.tanks import INSTRUMENTS
 from hankelwatch.text import printable
 
 _WIDTH, _HEIGHT = 80, 24
-_BARS = "▁▂▃▄▅▆▇█"
+_BARS = "▁▂▃▄▅▆▇"
+"""Without the full block, which would run into the row above."""
 _TRACE = 30
 """Characters in a sensor's trace, and in the score's."""
 _STRIDE = 8
 """Samples to a character of a trace."""
 _RANGE = 11
 """Characters in the picture of a normal range."""
+_RANGE_COLUMN = _RANGE + 12
 _FULL_SCORE = 2.0
 """The score that fills a character: twice the alert level."""
 _STYLES = {
@@ -82,9 +84,9 @@ class Screen:
     def _table(self, story: Story, gauges: Gauges) -> Table:
         table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="dim")
         table.add_column("sensor", width=14)
-        table.add_column("reading", width=9, justify="right")
+        table.add_column("reading", width=9)
         table.add_column(f"last {_TRACE * _STRIDE // 60} minutes", width=_TRACE)
-        table.add_column("normal range", width=_RANGE + 12, justify="center")
+        table.add_column("normal range".center(_RANGE_COLUMN), width=_RANGE_COLUMN)
         # Traces move a whole character at a time, so that their shapes do not flicker.
         columns = range(story.samples // _STRIDE - _TRACE, story.samples // _STRIDE)
         oldest = story.samples - len(story.recent)
@@ -102,7 +104,7 @@ class Screen:
             style = "bold red" if sensor == story.suspect else ""
             table.add_row(
                 Text(sensor, style),
-                Text(f"{value:.{decimals}f} {instrument.unit:<3}", style),
+                Text(f"{value:5.{decimals}f} {instrument.unit:<3}", style),
                 trace,
                 Text.assemble(f"{low:5.{decimals}f} ", *span, f" {high:5.{decimals}f}"),
             )
@@ -112,26 +114,33 @@ class Screen:
 
     def _verdict(self, story: Story, gauges: Gauges, columns: range) -> tuple[Text, ...]:
         colour = _BADGES.get(story.state, "yellow")
-        badge = Text(f" {story.state.upper()} ", f"bold reverse {colour}")
-        label = Text("agent", "bold")
+        badge = Text.assemble(
+            " ", (story.state.upper().center(_RANGE_COLUMN - 1), f"reverse {colour}")
+        )
         if story.state == "learning" or gauges.score is None:
             done = round(gauges.progress * _TRACE)
             bar = Text.assemble(("━" * done, "cyan"), ("─" * (_TRACE - done), "dim"))
             doing = "fitting" if story.samples > LEARNING else f"{gauges.progress:.0%}"
-            return label, Text(doing), bar, badge
-        self._scores[columns[-1]] = gauges.score
+            return Text("agent", "bold"), Text(f"{doing:>5}"), bar, badge
+        self._scores[columns.stop] = gauges.score
         trace, score = Text(), None
         for column in columns:
             score = self._scores.get(column, score)
             glyph = " " if score is None else _bar(score, 0, _FULL_SCORE)
             trace.append(glyph, "red" if score and score >= 1 else "green")
-        return Text("agent's score", "bold"), Text(f"{gauges.score:.2f}    "), trace, badge
+        return (
+            Text("agent's score", "bold"),
+            Text(f"{gauges.score:5.{2 if gauges.score < 100 else 0}f}"),
+            trace,
+            badge,
+        )
 
 
 def _narration(story: Story) -> Table:
     table = Table.grid(padding=(0, 1, 0, 0))
     table.add_column(width=8)
-    table.add_column(width=_WIDTH - 10)
+    # The spare columns let the terminal echo a "^C" without starting a new line.
+    table.add_column(width=_WIDTH - 12)
     for remark in story.remarks:
         label = Text(remark.chapter, f"bold {_STYLES[remark.chapter]}")
         table.add_row(label, Text(printable(remark.text)))

@@ -19,6 +19,8 @@ from hankelwatch.simulation import Tanks
 from hankelwatch.simulation.run import Run
 
 _FRAME_SECONDS = 0.1
+_LONGEST_FRAME = 0.5
+"""The plant makes up for a slow frame, but does not leap ahead after a stall."""
 _START_SECONDS = 120.0
 """A first start on a slow machine has to compile numpy's and scipy's modules."""
 _HEAD_START = 3600
@@ -45,17 +47,18 @@ def perform(kind: BrokerKind, console: Console) -> None:
         run = Run(Tanks(), start=int(time.time()) - _HEAD_START, period=1.0)
         run.plant.attacks = [ATTACK]
         story, gauges, owed = Story(run.start), Gauges(), 0.0
+        began = time.monotonic()
         while not story.over:
-            frame_end = time.monotonic() + _FRAME_SECONDS
+            before, began = began, time.monotonic()
             broker.check()
             agent.check()
-            owed += _FRAME_SECONDS
+            owed += min(began - before, _LONGEST_FRAME)
             while owed > 0:
                 owed -= 1 / story.pace
                 sample = run.sample()
                 publisher.publish(*sample.shared_message(topics.PLANT_TOPIC))
                 story.sample(list(sample.readings.values()))
-            _listen(listener, story, frame_end)
+            _listen(listener, story, began + _FRAME_SECONDS)
             if screen.drawn:
                 gauges = agent.gauges() or gauges
             screen.show(story, gauges)

@@ -67,14 +67,14 @@ class Story:
     def pace(self) -> float:
         """Samples per second: quick where nothing happens, and slow while the agent is awaited."""
         if self.samples < LEARNING:
-            return 170
+            return 200
         if "quiet" not in self.reached:
             return 3
         if self.samples < ATTACK.start - _WARNING:
-            return 50
+            return 60
         if self.samples < ATTACK.start:
-            return 30
-        return 15 if self.samples < ATTACK.end + _EPILOGUE or self._cleared_at else 50
+            return 40
+        return 18 if self.samples < ATTACK.end + _EPILOGUE or self._cleared_at else 50
 
     def sample(self, readings: list[float]) -> None:
         """Take what the plant has just published."""
@@ -95,9 +95,7 @@ class Story:
         """Take a message from the monitor's state topic."""
         self.state = message["state"]
         if self.state == "normal" and "quiet" not in self.reached:
-            self._say(
-                "quiet", "It knows the plant. Demand keeps wandering, and that raises no alert."
-            )
+            self._say("quiet", "It knows the plant now. Demand wanders on, and no alert is raised.")
 
     def hear_alert(self, message: dict[str, Any]) -> None:
         """Take a message from the monitor's alert topic."""

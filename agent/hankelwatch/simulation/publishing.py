@@ -39,10 +39,11 @@ def publish(
     with Publisher(broker):
         pass
     with (
-        Subscriber(broker, [remote.order_topic(topic)], patience=None) as orders,
+        Subscriber(broker, [remote.ORDER_TOPIC], patience=None) as orders,
         Publisher(broker, patience=None, on_trouble=on_trouble) as readings,
     ):
-        say(f"publishing {len(run.plant.sensors)} sensors under {topic} to {broker.address}")
+        where = f"{topic}/#" if per_sensor else topic
+        say(f"publishing {len(run.plant.sensors)} sensors on {where} at {broker.address}")
         began = time.monotonic()
         while run.plant.samples < samples:
             if speed is None:
@@ -50,9 +51,9 @@ def publish(
             else:
                 early = (run.time - run.start) / speed - (time.monotonic() - began)
             for _, payload, retained, _ in orders.receive(max(early, 0.0)):
-                if not retained:
-                    reply, line = remote.obey(run, payload)
-                    orders.publish(remote.reply_topic(topic), reply)
+                if not retained and (answer := remote.obey(run, topic, payload)):
+                    reply, line = answer
+                    orders.publish(remote.REPLY_TOPIC, reply)
                     say(line)
             if early > 0:
                 continue

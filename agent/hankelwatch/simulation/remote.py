@@ -12,8 +12,11 @@ from hankelwatch.simulation.attacks import ATTACK_KINDS
 from hankelwatch.simulation.run import Order, Run
 from hankelwatch.text import printable
 
-_MAX_BYTES = 1000
-"""An order or a reply takes about a fifth of this."""
+ORDER_TOPIC = "hankelwatch/simulator/attack"
+REPLY_TOPIC = "hankelwatch/simulator/reply"
+
+_MAX_BYTES = 5000
+"""Room for an order with the longest topic."""
 _MAX_SECONDS = 1e10
 """Three centuries, which is for ever."""
 _REPLY_SECONDS = 10.0
@@ -22,24 +25,20 @@ _REPEAT_SECONDS = 4.0
 """Long enough that only an order which was missed is sent again."""
 
 
-def order_topic(topic: str) -> str:
-    """Return where the simulator that publishes under `topic` takes orders."""
-    return f"hankelwatch/simulator/{topic}/attack"
+def send(
+    broker: BrokerSettings, order: Order, topic: str | None = None, patience: float = _REPLY_SECONDS
+) -> str:
+    """Have a running simulator start an attack, and return its description of it.
 
-
-def reply_topic(topic: str) -> str:
-    """Return where that simulator answers."""
-    return f"hankelwatch/simulator/{topic}/reply"
-
-
-def send(broker: BrokerSettings, topic: str, order: Order, patience: float = _REPLY_SECONDS) -> str:
-    """Have a running simulator start an attack, and return its description of it."""
+    With a `topic`, only the simulator that publishes there obeys.
+    """
     ticket = secrets.token_hex(8)
-    with Subscriber(broker, [reply_topic(topic)]) as client:
+    message = orjson.dumps({"id": ticket, "topic": topic, **asdict(order)})
+    with Subscriber(broker, [REPLY_TOPIC]) as client:
         deadline = time.monotonic() + patience
         while (left := deadline - time.monotonic()) > 0:
             # A simulator that is reconnecting misses an order. One that hears it twice starts anew.
-            client.publish(order_topic(topic), orjson.dumps({"id": ticket, **asdict(order)}))
+            client.publish(ORDER_TOPIC, message)
             for _, payload, _, _ in client.receive(min(left, _REPEAT_SECONDS)):
                 reply = _read(payload)
                 if reply.get("id") == ticket:
@@ -47,15 +46,17 @@ def send(broker: BrokerSettings, topic: str, order: Order, patience: float = _RE
                     if reply.get("started") is not True:
                         raise InputError(detail)
                     return detail
+    which = f" with the topic {topic!r}" if topic else ""
     raise InputError(
-        f"no simulator answered for {topic!r} on {broker.address}: start one with "
-        "`hankelwatch simulate`, or give the --topic of the one that is running"
+        f"no simulator{which} answered on {broker.address}: start one with `hankelwatch simulate`"
     )
 
 
-def obey(run: Run, payload: bytes) -> tuple[bytes, str]:
-    """Carry out an order. Return the reply, and a line for the log."""
+def obey(run: Run, topic: str, payload: bytes) -> tuple[bytes, str] | None:
+    """Carry out an order, unless it is for another topic. Return the reply and a line to log."""
     fields = _read(payload)
+    if fields.get("topic") not in (None, topic):
+        return None
     try:
         started, detail = True, run.attack(_order(fields))
     except InputError as error:

@@ -36,7 +36,7 @@ class Sample:
 
     def shared_message(self, topic: str) -> tuple[str, bytes]:
         """Return the topic and the payload that carry all of the readings."""
-        return f"{topic}/data", orjson.dumps({"time": self.time, **self.readings})
+        return topic, orjson.dumps({"time": self.time, **self.readings})
 
     def sensor_messages(self, topic: str) -> list[tuple[str, bytes]]:
         """Return a topic and a payload for each reading."""

@@ -62,7 +62,7 @@ def test_the_papers_plant_keeps_full_precision_and_shows_an_impulse_one_row_late
         ("--period 0.5ms", "whole number of milliseconds"),
         ("--duration soon", "--duration: 'soon' is not a duration"),
         ("--duration 9999y", "at most 100 years"),
-        ("--speed 0", "--speed must be"),
+        ("--speed -1", "--speed must be"),
         ("--seed -1", "--seed must be"),
         ("--topic plant/#", "--topic must be"),
     ],
@@ -99,7 +99,16 @@ def test_the_command_offers_every_kind_of_attack():
 )
 def test_a_malformed_order_is_refused_and_changes_nothing(payload):
     run = Run(Tanks(), start=0, period=1)
-    reply, line = remote.obey(run, payload)
+    reply, line = remote.obey(run, "plant", payload)
     assert orjson.loads(reply)["started"] is False
     assert line.startswith("refused")
     assert run.plant.attacks == []
+
+
+def test_an_order_for_another_simulator_is_passed_over():
+    run = Run(Tanks(), start=0, period=1)
+    order = b'{"topic": "theirs", "kind": "bias", "seconds": 5}'
+    assert remote.obey(run, "ours", order) is None
+    assert run.plant.attacks == []
+    remote.obey(run, "theirs", order)
+    assert run.plant.attacks == [Attack("bias", 0, 5, "tank1_level", 4.0)]
