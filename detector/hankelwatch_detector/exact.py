@@ -63,7 +63,8 @@ class ExactPredictor:
         past = ((windows - self.center) / self.scale).reshape(
             *windows.shape[:-2], len(self.coefficients) - 1
         )
-        return self.center + self.scale * (past @ self.coefficients[:-1] + self.coefficients[-1])
+        standardised: Array = past @ self.coefficients[:-1] + self.coefficients[-1]
+        return self.center + self.scale * standardised
 
     def tolerance(self, windows: Array) -> Array:
         """Return the largest error that is no attack, in the shape and units of `predict`.

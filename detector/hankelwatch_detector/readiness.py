@@ -101,6 +101,11 @@ def is_still_informative(data: Array) -> bool:
     data = data[:, np.isfinite(data[:split]).any(axis=0)]
     if data.shape[1] == 0:
         return True
+    # A counter always goes somewhere new, and teaches nothing by it.
+    rises, falls = data[1:] > data[:-1], data[1:] < data[:-1]
+    data = data[:, falls.any(axis=0) | ~rises[: split - 1].any(axis=0)]
+    if data.shape[1] == 0:
+        return False
     return _goes_somewhere_new(data, split) or _gain_from_doubling(data, split) > GAIN
 
 
@@ -108,9 +113,7 @@ def _goes_somewhere_new(data: Array, split: int) -> bool:
     earlier, newest = data[:split], data[split:]
     low, high = np.fmin.reduce(earlier), np.fmax.reduce(earlier)
     outside = np.mean((newest < low) | (newest > high), axis=0)
-    # A counter always goes somewhere new, and teaches nothing by it.
-    counters = ~(earlier[1:] < earlier[:-1]).any(axis=0) & (high > low)
-    return bool((outside[~counters] > NOVELTY).any())
+    return bool((outside > NOVELTY).any())
 
 
 def _gain_from_doubling(data: Array, split: int) -> float:
@@ -136,6 +139,7 @@ def _gain_from_doubling(data: Array, split: int) -> float:
         gram = past[rows].T @ past[rows] + RIDGE * np.eye(past.shape[1])
         weights = np.linalg.solve(gram, past[rows].T @ present[rows])
         misses = present[tested] - past[tested] @ weights
-        return np.hypot(np.sqrt(np.mean(misses**2, axis=0)), ERROR_FLOOR)
+        variances: Array = np.mean(misses**2, axis=0)
+        return np.sqrt(variances + ERROR_FLOOR**2)
 
     return float(np.exp(np.mean(np.log(error(ends < split // 2) / error(~tested)))))

@@ -42,7 +42,8 @@ def numerical_rank(matrix: ArrayLike, tolerance: float = RANK_TOLERANCE) -> int:
     >>> numerical_rank(nearly_singular), numerical_rank(nearly_singular, tolerance=1e-3)
     (2, 1)
     """
-    return _count_above(np.linalg.svd(as_matrix(matrix, "matrix"), compute_uv=False), tolerance)
+    values = np.linalg.svd(as_matrix(matrix, "matrix"), compute_uv=False)
+    return _count_above(values.astype(float), tolerance)
 
 
 def column_basis(matrix: Array, tolerance: float = RANK_TOLERANCE) -> Array:

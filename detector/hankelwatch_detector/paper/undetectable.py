@@ -66,7 +66,7 @@ def is_left_invertible(system: System) -> bool:
     """
     balanced, _ = _balance(system)
     _, of_input = _hiding_conditions(balanced)
-    return _kernel(of_input).shape[1] == 0
+    return _kernel(of_input).size == 0
 
 
 def undetectable_attack(system: System) -> Array | None:
@@ -86,7 +86,7 @@ def undetectable_attack(system: System) -> Array | None:
     for steps in range(1, system.states + 2):
         effect = toeplitz_matrix(balanced, steps + index)[:, : steps * system.actuators]
         candidate = np.linalg.svd(effect)[2][-1]
-        trace = np.linalg.norm(effect @ candidate) / max(np.linalg.norm(effect), 1)
+        trace = np.linalg.norm(effect @ candidate) / max(float(np.linalg.norm(effect)), 1)
         closest.append((float(trace), candidate.reshape(steps, -1)))
         if trace < RANK_TOLERANCE / 100:
             break
