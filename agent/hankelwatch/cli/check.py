@@ -1,12 +1,11 @@
 """`hankelwatch check`: validates a config without touching the broker or the state."""
 
-import json
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-from hankelwatch.cli.config_options import DEFAULT_CONFIG, ConfigOption, JsonOption, ShardOption
-from hankelwatch.text import printable
+from hankelwatch.cli.config_options import DEFAULT_CONFIG, ConfigOption, ShardOption
+from hankelwatch.cli.output import JsonOption, print_json, print_lines
 from hankelwatch.units import format_duration
 
 if TYPE_CHECKING:
@@ -30,13 +29,13 @@ def check(
     load_configured_models(settings)
     summary = _summary(settings)
     if as_json:
-        print(json.dumps(summary, indent=2))
+        print_json(summary)
         return
     lines = [f"{config} is valid"]
     lines += [f"{key:<10} {summary[key]}" for key in ("agent", "broker", "state_dir", "metrics")]
     lines += [f"monitor    {_line(spec, settings)}" for spec in settings.monitors]
     lines += [f"warning    {warning}" for warning in settings.warnings]
-    print("\n".join(map(printable, lines)))
+    print_lines(lines)
 
 
 def _summary(config: "Config") -> dict[str, Any]:

@@ -21,4 +21,3 @@ ShardOption = Annotated[
         "HANKELWATCH_SHARD does the same.",
     ),
 ]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]

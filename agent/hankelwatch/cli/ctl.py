@@ -1,6 +1,5 @@
 """`hankelwatch ctl`: operator actions on a running agent."""
 
-import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hankelwatch.cli.config_options import DEFAULT_CONFIG, JsonOption
-from hankelwatch.text import printable
+from hankelwatch.cli.config_options import DEFAULT_CONFIG
+from hankelwatch.cli.output import JsonOption, print_json, print_lines
 
 app = typer.Typer(add_completion=False, no_args_is_help=True)
 
@@ -60,7 +59,7 @@ def _ask(
 
 
 def _tell(answer: dict[str, Any]) -> None:
-    print(printable(answer["message"]))
+    print_lines([answer["message"]])
 
 
 @app.command()
@@ -74,7 +73,7 @@ def status(
     """Show the connection, and what each monitor is doing."""
     answer = _ask(context, config, state_dir, monitor=monitor)
     if as_json:
-        print(json.dumps(answer, indent=2))
+        print_json(answer)
         return
     link = "connected to" if answer["connected"] else "not connected to"
     lines = [f"{answer['agent']}: {link} {answer['broker']}, {answer['outbox']} alerts to send"]
@@ -88,7 +87,7 @@ def status(
             notes.append(f"not in the model: {', '.join(each['unknown'])}")
         notes += [f"warning: {warning}" for warning in each["warnings"]]
         lines += [f"{'':<{width + 19}}{note}" for note in notes]
-    print("\n".join(map(printable, lines)))
+    print_lines(lines)
 
 
 @app.command()
