@@ -170,7 +170,7 @@ class Announcer:
     def explain(self, topic: str) -> str:
         return (
             f"the broker refused a publish on {topic} ({self.denied[topic]}): let this user write "
-            f"to {self._config.prefix}/# in the broker's ACL. Alerts are kept until it does"
+            "there in the broker's ACL. Alerts are kept until it does"
         )
 
     def _send_alert(self, ticket: Ticket, payload: bytes) -> bool:

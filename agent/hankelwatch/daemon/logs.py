@@ -16,7 +16,7 @@ MAX_LINE = 2000
 """Characters. Names from the bus can be long, and there can be hundreds in one message."""
 
 
-class _Lines(logging.Formatter):
+class LineFormatter(logging.Formatter):
     def __init__(self, as_json: bool) -> None:
         super().__init__()
         self._as_json = as_json
@@ -37,7 +37,7 @@ class _Lines(logging.Formatter):
 def configure_logging(level: str, style: str) -> None:
     """Send the log of the whole process, warnings included, to standard error."""
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Lines(as_json=style == "json"))
+    handler.setFormatter(LineFormatter(as_json=style == "json"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     logging.getLogger("hankelwatch").setLevel(level.upper())

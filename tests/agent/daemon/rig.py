@@ -1,0 +1,49 @@
+"""The daemon's parts, put together without a broker or threads."""
+
+import json
+
+from hankelwatch.config import load_config
+from hankelwatch.daemon.outbox import Outbox
+from hankelwatch.daemon.roster import Roster
+from hankelwatch.daemon.storage.folder import StateFolder
+from hankelwatch.daemon.storage.journal import Journal
+from hankelwatch.pipeline import Alert
+from hankelwatch_detector import Suspect
+
+
+def alert(identity, event="raised", monitor="boiler", kind="attack", time=100.0):
+    suspects = (Suspect("level", 2.0, 1.0, 1.0),)
+    return Alert(identity, monitor, kind, event, time, time - 1, 2.0, suspects, "level is high")
+
+
+def open_outbox(folder, **options):
+    """Opening it again without closing it is what a kill -9 and a start come to."""
+    state = StateFolder(folder)
+    outbox = Outbox(Journal(state), **options)
+    state.close()
+    return outbox
+
+
+def offered(outbox):
+    """Return what the outbox wants sent now, as (ticket, payload)."""
+    taken = []
+    outbox.send(lambda ticket, payload: not taken.append((ticket, json.loads(payload))))
+    return taken
+
+
+def delivered(outbox):
+    """Accept all that waits, and return it as (event, id)."""
+    told = []
+    while taken := offered(outbox):
+        for ticket, payload in taken:
+            outbox.answered(ticket, "accepted", 0.0)
+            told.append((payload["event"], payload["id"]))
+    return told
+
+
+def make_roster(folder, text):
+    (folder / "hankelwatch.toml").write_text(text)
+    config = load_config(folder / "hankelwatch.toml")
+    roster = Roster(StateFolder(config.state_dir))
+    roster.configure(config, {})
+    return roster

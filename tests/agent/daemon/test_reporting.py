@@ -1,0 +1,107 @@
+"""Metrics and the log, and the page that describes them."""
+
+import json
+import logging
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from hankelwatch.cli import ctl
+from hankelwatch.config import load_config
+from hankelwatch.daemon import logs
+from hankelwatch.daemon.announcing import Announcer, describe
+from hankelwatch.daemon.catalogue import METRICS
+from hankelwatch.daemon.health import PROBLEMS
+from hankelwatch.daemon.ledger import Ledger
+from hankelwatch.daemon.metrics import monitor_series
+from hankelwatch.daemon.routing import REASONS
+from hankelwatch.daemon.tally import MAX_RECENT, PEAK_SECONDS, RECENT_SECONDS, Tally
+from hankelwatch_detector import Suspect
+from tests.agent.daemon.rig import alert, make_roster, open_outbox
+
+DOCS = Path(__file__).parents[3] / "docs"
+PAGE = (DOCS / "alerts.md").read_text()
+
+
+def first_column(heading):
+    section = PAGE.split(heading)[1].split("\n#")[0]
+    cells = re.findall(r"^\| (.*?) \|", section, re.MULTILINE)
+    return set(re.findall(r"`(.*?)`", " ".join(cells)))
+
+
+def test_the_page_lists_exactly_the_metrics():
+    rows = [
+        row.split("|")[1:4] for row in PAGE.split("## Metrics\n")[1].split("\n") if "| `" in row
+    ]
+    listed = {n.strip("` "): (re.findall(r"\w+", labels), text.strip()) for n, labels, text in rows}
+    assert listed == {m.name: (list(m.labels), m.meaning.rstrip(".")) for m in METRICS.values()}
+
+
+def test_the_page_lists_every_cause_reason_field_and_action(tmp_path):
+    assert first_column("### Broker lost") == set(PROBLEMS)
+    both_pages = PAGE + (DOCS / "inputs.md").read_text()
+    assert [reason for reason in REASONS if f"`{reason}`" not in both_pages] == []
+    actions = {command.split()[1] for command in first_column("## Operator actions")}
+    assert actions == {command.callback.__name__ for command in ctl.app.registered_commands}
+
+    watch = make_roster(tmp_path, 'monitors.m.topics = "t"').watches["m"]
+    outbox = open_outbox(tmp_path / "state")
+    assert first_column("/state`\n") == {*describe(watch, Ledger(outbox), []), "agent"}
+    announcer = Announcer(load_config(tmp_path / "hankelwatch.toml"), outbox, Ledger(outbox))
+    assert first_column("/status`\n") == set(json.loads(announcer.will[1]))
+    example = json.loads(re.search(r"```json(.*?)```", PAGE, re.DOTALL)[1])
+    assert list(example) == list(alert("x").payload())
+
+
+def test_sensor_series_are_bounded_shared_fairly_and_go_to_suspects_first(tmp_path):
+    watches = make_roster(
+        tmp_path, 'monitors.big.topics = "a"\nmonitors.small.topics = "b"'
+    ).watches
+    for watch, count in zip(watches.values(), (100, 2), strict=True):
+        sensors, values = tuple(f"s{n}" for n in range(count)), tuple(range(count))
+        watch.status = replace(watch.status, sensors=sensors, observed=values, expected=values)
+    watches["big"].status = replace(watches["big"].status, suspects=(Suspect("s77", 1, 0, 1),))
+    series = monitor_series(list(watches.values()), max_sensors=5)
+    assert {labels: value for key, labels, value in series if key == "sensor_observed"} == {
+        ("big", "s77"): 77,
+        ("big", "s0"): 0,
+        ("big", "s1"): 1,
+        ("small", "s0"): 0,
+        ("small", "s1"): 1,
+    }
+
+
+def test_peaks_and_recent_attacks_last_their_time_and_no_longer():
+    tally = Tally()
+    for number in range(20):
+        tally.note_attack(f"s{number}", 0.0)
+    tally.note_peak(9.0, 0.0)
+    tally.note_peak(2.0, 10.0)
+    tally.note_peak(1.0, PEAK_SECONDS)
+    assert (tally.peak, len(tally.recent_attacks)) == (9.0, MAX_RECENT)
+    tally.note_peak(None, PEAK_SECONDS + 1)
+    assert tally.peak == 2.0
+    tally.note_peak(None, RECENT_SECONDS + 1)
+    assert (tally.peak, tally.recent_attacks) == (None, {})
+
+
+def test_repeats_are_held_back_and_counted(caplog, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(logs.time, "monotonic", lambda: clock[0])
+    throttle = logs.Throttle(logs.MonitorLog(logging.getLogger("hankelwatch"), "100%d"))
+    for clock[0] in (1.0, 2.0, 3.0, 2.0 + logs.REPEAT_SECONDS):
+        throttle.log("late", logging.ERROR, "%s is late", "%s")
+    assert caplog.messages == [
+        "100%d: %s is late",
+        "100%d: %s is late (2 more like this were not logged)",
+    ]
+
+
+def test_text_from_the_bus_cannot_forge_a_line():
+    record = logging.makeLogRecord({"msg": "on %s", "args": ("a\nERROR \x1b[2J" + "x" * 9000,)})
+    record.levelname = "INFO"
+    for as_json in (False, True):
+        line = logs.LineFormatter(as_json).format(record)
+        assert line.isprintable()
+        assert len(line) < logs.MAX_LINE + 200
+    assert json.loads(line)["message"].startswith("on a\\nERROR")
