@@ -20,7 +20,7 @@ from hankelwatch.bus.events import Connected, Dropped, Event, Published, Subscri
 from hankelwatch.bus.inbox import Inbox
 from hankelwatch.bus.packets import MalformedStreamError
 from hankelwatch.bus.settings import BrokerSettings
-from hankelwatch.bus.wire import Wire, WiredClient
+from hankelwatch.bus.wire import READ_BYTES, Wire, WiredClient
 
 _RECEIVE_MAXIMUM = 65535  # the most: unasked, Mosquitto sends 20, queues 1,000 and drops the rest
 _SEND_MAXIMUM = 20  # Mosquitto's default, and a safe guess where 3.1.1 cannot say
@@ -106,8 +106,8 @@ class Connection:
             self._requests[mid or 0] = []
         self._report_subscriptions()
 
-    def read(self) -> int:
-        """Deal with what the broker has sent, and return how many bytes that was."""
+    def read(self) -> bool:
+        """Deal with what the broker has sent. Return whether it would pay to let more gather."""
         reader = self.wire.reader
         try:
             messages, size = self.wire.read()
@@ -116,10 +116,10 @@ class Connection:
                 self._let_paho_read()
         except OSError as error:
             self._fail(error)
-            return 0
+            return False
         except MalformedStreamError as error:
             self._end(diagnosis.garbled(self._settings, str(error)))
-            return 0
+            return False
         if reader.oversized:
             self._report(Dropped("oversized", reader.oversized[-1], len(reader.oversized)))
             reader.oversized.clear()
@@ -128,7 +128,9 @@ class Connection:
             self.flush()  # first, so that the broker sends more while these are judged
             self._inbox.put(messages, self._wire_bytes)
             self._wire_bytes = 0
-        return size
+        # On 3.1.1 the broker stops after a few messages until they are acknowledged.
+        in_lockstep = self.protocol != "5" and self._settings.qos > 0
+        return bool(messages) and size < READ_BYTES // 2 and not in_lockstep
 
     def flush(self) -> None:
         # A failed write is also seen by the next read, after whatever the broker said last.

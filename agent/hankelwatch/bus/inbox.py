@@ -1,6 +1,7 @@
 """The bounded queue between the network thread and the thread that judges readings."""
 
 import threading
+import time
 from collections import Counter, defaultdict, deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,6 +13,9 @@ MAX_BYTES = 48 * 2**20
 """Seconds of work at full speed, so that a burst or a replay waits here and is not lost."""
 MESSAGE_OVERHEAD = 160
 """The bytes that Python adds to each message. This also bounds the count, at about 300,000."""
+GATHER_SECONDS = 0.002
+"""The least time between batches. Waking up costs as much as judging dozens of messages, so in
+dense traffic they are left to gather. A message after a lull is handed on at once."""
 _BATCH_MESSAGES = 2000  # some milliseconds of work, after which the consumer does its other jobs
 _KEPT_SHARE = 0.75  # shedding reads the whole queue, so it makes room for a good while
 _FAIR_LEVELS = 8  # topic levels told apart when shedding; real hierarchies are no deeper
@@ -33,6 +37,7 @@ class Inbox:
         """How many messages are waiting."""
         self._max_bytes = max_bytes
         self._size = 0
+        self._gather_until = 0.0
         self._chunks: deque[_Chunk] = deque()
         self._events: list[Event] = []
         self._dropped: dict[str, Dropped] = {}
@@ -79,6 +84,10 @@ class Inbox:
 
     def take(self, timeout: float) -> Batch:
         """Return the oldest messages and all events, waiting up to `timeout` seconds for any."""
+        pause = min(self._gather_until - time.monotonic(), timeout)
+        if pause > 0 and len(self._chunks) < 2:
+            time.sleep(pause)
+            timeout -= pause
         with suppress(Empty):
             self._bell.get(timeout=0 if self._chunks else max(timeout, 0))
         with self._lock:
@@ -88,6 +97,8 @@ class Inbox:
             events = [*self._events, *self._dropped.values()]
             self._events.clear()
             self._dropped.clear()
+        if chunk.messages:
+            self._gather_until = time.monotonic() + GATHER_SECONDS
         return Batch(chunk.messages, events, chunk.gap)
 
     def _count(self, dropped: Dropped) -> None:

@@ -13,7 +13,7 @@ from dataclasses import replace
 from hankelwatch.bus import diagnosis
 from hankelwatch.bus.connection import Connection, Outgoing
 from hankelwatch.bus.events import Batch, Connected, Event, Published, Subscribed, Trouble
-from hankelwatch.bus.inbox import MAX_BYTES, Inbox
+from hankelwatch.bus.inbox import GATHER_SECONDS, MAX_BYTES, Inbox
 from hankelwatch.bus.retries import Retries
 from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.bus.wire import open_socket
@@ -59,6 +59,7 @@ class Link:
         self._closing = threading.Event()
         self._close_by = 0.0
         self._bell, self._ringer = socket.socketpair()
+        self._bell.settimeout(GATHER_SECONDS)
         self._ringer.setblocking(False)
         self._rung = False
         self._thread = threading.Thread(target=self._run, name="hankelwatch-bus", daemon=True)
@@ -233,12 +234,12 @@ class Link:
         if unsent < 2 * _MAX_UNSENT_BYTES:  # reading adds acknowledgements
             wanted |= selectors.EVENT_READ
         selector.modify(stream, wanted)
-        for key, events in selector.select(timeout):
-            if key.fileobj is self._bell:
+        ready = {key.fileobj: events for key, events in selector.select(timeout)}
+        may_pause = ready.get(stream, 0) & selectors.EVENT_READ and connection.read()
+        if self._bell in ready or (may_pause and not self._outgoing):
+            with suppress(TimeoutError):  # more messages gather, unless there is one to send
                 self._bell.recv(64)
                 self._rung = False
-            elif events & selectors.EVENT_READ:
-                connection.read()
 
     def _leave(self, connection: Connection) -> None:
         """Wait for the broker to hang up: closing over unread bytes could undo the DISCONNECT."""

@@ -16,7 +16,7 @@ from hankelwatch.bus.packets import PacketReader
 
 CONNECT_TIMEOUT = 5.0
 """Seconds for each of TCP, TLS and MQTT to answer: ample over a mobile or satellite link."""
-_READ_BYTES = 120 * 1024  # thousands of readings, yet under the size that malloc maps afresh
+READ_BYTES = 120 * 1024  # thousands of readings, yet under the size that malloc maps afresh
 _WRITE_BYTES = 64 * 1024  # a TLS write that must be repeated has to be given the same bytes
 _QUICK_ACK: int | None = getattr(socket, "TCP_QUICKACK", None)  # Linux only
 _WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
@@ -48,9 +48,9 @@ class Wire:
         size = 0
         # TLS gives one record at a time, and Mosquitto writes a record for every message.
         encrypted = isinstance(self.stream, ssl.SSLSocket)
-        while size < _READ_BYTES and (encrypted or not chunks):
+        while size < READ_BYTES and (encrypted or not chunks):
             try:
-                chunk = self.stream.recv(_READ_BYTES)
+                chunk = self.stream.recv(READ_BYTES)
                 if not chunk:
                     raise ConnectionResetError("the broker closed the connection")
             except _WOULD_BLOCK:

@@ -1,0 +1,78 @@
+"""From the publish of the deciding reading to the receipt of its alert, at half of top load."""
+
+import json
+import time
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from benchmarks.speed.paho_peer import MARK
+from benchmarks.speed.rig import Result, Rig, as_receiver, monitor
+from benchmarks.speed.throughput import SENSORS, agent_rate, json_load
+from benchmarks.speed.traffic import START, json_rows, paced, plant
+from hankelwatch.bus import Subscriber
+
+_SECONDS = 15
+_TICK = 0.001
+_ALERTS_PER_SECOND = 20
+_LOOP_ROWS = 5000
+_TARGET_MS = 10
+
+
+def alert_latency(rig: Rig) -> Iterator[Result]:
+    """Top load is what the agent gets through in a CPU-second, on MQTT 5 at QoS 1."""
+    rate = agent_rate(rig, json_load(rig, 20_000), "5", 1) / 2
+    with rig.agent(monitor("unit", rig.model(SENSORS))) as agent:
+        as_receiver(agent)
+        ours = _delays(rig, rate, "hankelwatch/monitors/+/alert")
+    with rig.paho("5", 1, "echo"):
+        theirs = _delays(rig, rate, "echo")
+    yield Result(
+        f"Deciding reading to alert, at {round(rate, -2):,.0f} JSON messages a second",
+        _summary(ours, "alerts"),
+        f"paho echo: {_summary(theirs, 'echoes')}",
+        f"p99 ≤ {_TARGET_MS} ms",
+        np.percentile(ours, 99) <= _TARGET_MS,
+    )
+
+
+def _delays(rig: Rig, rate: float, topic: str) -> list[float]:
+    """Send a steady load with a wild reading now and then. Return each answer's milliseconds."""
+    rows = json_rows(plant(_LOOP_ROWS, SENSORS, seed=1))
+    spacing = round(rate / _ALERTS_PER_SECOND)
+
+    def message(index: int) -> tuple[str, bytes]:
+        payload = rows[index % _LOOP_ROWS] % (START + index)
+        if index % spacing == 0 and index > rate:
+            payload = payload.rpartition(b":")[0] + b":" + MARK + b"}"
+        return "plant/unit/data", payload
+
+    ticks = round((1 + _SECONDS * rig.scale) / _TICK)
+    firsts = [round(tick * _TICK * rate) for tick in range(ticks + 1)]
+    sent, heard = [], []
+    with rig.feeder(1) as feeder, Subscriber(rig.broker.settings(), [topic]) as subscriber:
+        packets = [feeder.encode(map(message, range(*firsts[at : at + 2]))) for at in range(ticks)]
+        for tick in paced(ticks, _TICK):
+            sent.append(time.time())
+            feeder.send(packets[tick])
+        while messages := subscriber.receive(1.0):
+            heard += messages
+    delays = []
+    for _, payload, _, arrival in heard:
+        answer = json.loads(payload)
+        if topic == "echo":
+            index = answer["timestamp"] - START
+        elif (answer["kind"], answer["event"]) == ("attack", "raised"):
+            index = round(datetime.fromisoformat(answer["time"]).timestamp()) - START
+        else:
+            continue
+        delays.append(1000 * (arrival - sent[np.searchsorted(firsts, index, "right") - 1]))
+    if not delays:
+        raise RuntimeError(f"nothing came on {topic}")
+    return delays
+
+
+def _summary(delays: list[float], what: str) -> str:
+    median, tail = np.percentile(delays, [50, 99])
+    return f"p99 {tail:.1f} ms, median {median:.1f} ms ({len(delays)} {what})"

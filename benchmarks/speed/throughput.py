@@ -1,0 +1,110 @@
+"""Messages per CPU-second of the whole agent, beside peers that get the very same traffic."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from benchmarks.speed.rig import Receiver, Result, Rig, as_receiver, cpu_seconds, cpu_until, monitor
+from benchmarks.speed.traffic import START, json_rows, names, paced, plant
+
+SENSORS = 50
+_TRANSPORTS = (("3.1.1", 0), ("3.1.1", 1), ("5", 0), ("5", 1))
+_BARE_MONITORS = 20
+_BARE_PERIOD = 0.1
+
+
+@dataclass(frozen=True)
+class Load:
+    """Bursts of messages, `interval` seconds apart, that make `samples` samples in all."""
+
+    monitors: str
+    bursts: list[list[tuple[str, bytes]]]
+    interval: float
+    samples: int
+
+
+def bare_numbers(rig: Rig) -> Iterator[Result]:
+    """A bare number is dated by its arrival, so these have to come in real time."""
+    rows = plant(round(35 * rig.scale), SENSORS, seed=1).tolist()
+    units = [f"unit{index}" for index in range(_BARE_MONITORS)]
+    model = rig.model(SENSORS, _BARE_PERIOD)
+    bursts = [[each for unit in units for each in _per_sensor(unit, row, b"%a")] for row in rows]
+    monitors = "".join(monitor(unit, model) for unit in units)
+    load = Load(monitors, bursts, _BARE_PERIOD, len(rows) * len(units))
+    yield from _beside_paho(rig, "One bare number per message", load, 0.7)
+
+
+def stamped_numbers(rig: Rig) -> Iterator[Result]:
+    bursts = [
+        _per_sensor("unit", row, b'{"value":%%a,"timestamp":%d}' % (START + index))
+        for index, row in enumerate(plant(round(700 * rig.scale), SENSORS, seed=1).tolist())
+    ]
+    load = Load(monitor("unit", rig.model(SENSORS)), bursts, 0, len(bursts))
+    yield from _beside_paho(rig, "One number and its timestamp per message", load, 0.7)
+
+
+def json_samples(rig: Rig) -> Iterator[Result]:
+    load, work = json_load(rig, 20_000), f"JSON with {SENSORS} sensors"
+    for protocol, qos in _TRANSPORTS:
+        ours = agent_rate(rig, load, protocol, qos)
+        with rig.paho(protocol, qos) as paho:
+            yield _result(work, protocol, qos, ours, "paho", _rate(rig, paho, load, qos), 0.3)
+        if qos == 0:  # the only QoS that mqtt-exporter subscribes with
+            with rig.exporter(protocol) as exporter:
+                theirs = _rate(rig, exporter, json_load(rig, 2000), qos)
+            yield _result(work, protocol, qos, ours, "mqtt-exporter", theirs, 2)
+
+
+def json_load(rig: Rig, count: int) -> Load:
+    rows = json_rows(plant(round(count * rig.scale), SENSORS, seed=1))
+    messages = [("plant/unit/data", row % (START + index)) for index, row in enumerate(rows)]
+    bursts = [messages[first : first + 50] for first in range(0, len(messages), 50)]
+    return Load(monitor("unit", rig.model(SENSORS)), bursts, 0, len(rows))
+
+
+def agent_rate(rig: Rig, load: Load, protocol: str, qos: int) -> float:
+    with rig.agent(load.monitors, protocol, qos) as agent:
+        rate = _rate(rig, as_receiver(agent), load, qos)
+        # A rate counts only if the readings went all the way to the detector.
+        agent.wait_until(
+            lambda: agent.metric("hankelwatch_samples_total") >= 0.95 * load.samples,
+            f"{load.samples} samples",
+        )
+        return rate
+
+
+def _per_sensor(unit: str, row: list[float], template: bytes) -> list[tuple[str, bytes]]:
+    pairs = zip(names(len(row)), row, strict=True)
+    return [(f"plant/{unit}/{name}", template % value) for name, value in pairs]
+
+
+def _beside_paho(rig: Rig, work: str, load: Load, target: float) -> Iterator[Result]:
+    for protocol, qos in _TRANSPORTS:
+        ours = agent_rate(rig, load, protocol, qos)
+        with rig.paho(protocol, qos) as paho:
+            yield _result(work, protocol, qos, ours, "paho", _rate(rig, paho, load, qos), target)
+
+
+def _rate(rig: Rig, receiver: Receiver, load: Load, qos: int) -> float:
+    """The first seventh of the load warms the receiver up, and is not counted."""
+    warm = max(1, len(load.bursts) // 7)
+    early, total = sum(map(len, load.bursts[:warm])), sum(map(len, load.bursts))
+    with rig.feeder(qos) as feeder:
+        packets = [feeder.encode(burst) for burst in load.bursts]
+        for index in paced(len(packets), load.interval):
+            if index == warm:
+                # A paced load cannot pause, but neither does it leave a backlog.
+                start = cpu_seconds(receiver.pid) if load.interval else cpu_until(receiver, early)
+            feeder.send(packets[index])
+        return (total - early) / (cpu_until(receiver, total) - start)
+
+
+def _result(
+    work: str, protocol: str, qos: int, ours: float, peer: str, theirs: float, target: float
+) -> Result:
+    return Result(
+        f"{work}, MQTT {protocol}, QoS {qos}",
+        f"{round(ours, -2):,.0f} per CPU-second: {ours / theirs:.2f} ×",
+        f"{peer}: {round(theirs, -2):,.0f}",
+        f"≥ {target} ×",
+        ours >= target * theirs,
+    )
