@@ -65,7 +65,7 @@ def chart(
     title: str,
     lines: Sequence[Line],
     *,
-    x: Literal["time", "count", "number"] = "number",
+    x: Literal["time", "count"],
     y: Literal["number", "score"] = "number",
     shades: Sequence[Shade] = (),
     narrow: bool = False,
@@ -83,7 +83,7 @@ def chart(
     if x == "time":
         x_axis = time_axis(*across, x_labels)
     else:
-        x_axis = number_axis(*across, x_labels, whole=x == "count")
+        x_axis = number_axis(*across, x_labels, whole=True)
     if y == "score":
         y_axis = score_axis(high, y_labels)
     else:

@@ -43,7 +43,7 @@ def _share(part: int, whole: int) -> Value:
     if not whole:
         return None
     tone: Tone = "good" if part >= _GOOD * whole else "warn" if part >= _FAIR * whole else "bad"
-    return Cell(f"{part}/{whole}", tone)
+    return Cell(f"{part}/{whole}", tone, share=part / whole)
 
 
 def _size(exercise: Exercise, period: float | None) -> str:

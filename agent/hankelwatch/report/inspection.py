@@ -100,7 +100,11 @@ def _vouching(spots: BlindSpots) -> Section:
         [
             (
                 limits.sensor,
-                Cell(_percent(limits.vouched), None if limits.witnesses else "bad"),
+                Cell(
+                    _percent(limits.vouched),
+                    None if limits.witnesses else "bad",
+                    share=limits.vouched,
+                ),
                 limits.vouched_within,
                 ", ".join(limits.witnesses) or Cell("nothing", "bad"),
             )

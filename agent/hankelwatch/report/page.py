@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -16,6 +17,8 @@ Tone = Literal["good", "warn", "bad", "muted"]
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 """Tells the browser to run no script and fetch nothing, whatever the page holds."""
+_QUANTITY = re.compile(r"–|-?\d[^A-Z_]*")
+"""A number with or without a unit, but not a tag such as 21FC101."""
 _SHORT_CELL = 24
 """Characters in a cell that is kept on one line, such as a time or a quantity with its unit."""
 
@@ -34,6 +37,8 @@ class Cell:
     text: str
     tone: Tone | None = None
     link: str | None = None
+    share: float | None = None
+    """From 0 to 1. In a table, it is drawn as a bar behind the text."""
 
 
 Value = str | float | Cell | None
@@ -81,15 +86,15 @@ def facts(values: Mapping[str, Value]) -> Html:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> Html:
-    """Lay out rows. A column that holds numbers is aligned to the right."""
-    body = list(rows)
+    """Lay out rows. A column that holds quantities is aligned to the right."""
+    body = [[_cell(value) for value in row] for row in rows]
     aligned = [
-        "number" if any(isinstance(row[column], int | float) for row in body) else ""
+        "number" if column and _holds_quantities([row[column] for row in body]) else ""
         for column in range(len(header))
     ]
     titles = zip(header, aligned, strict=True)
     lines = ["".join(f'<th class="{align}">{escape(title)}</th>' for title, align in titles)]
-    lines += ["".join(map(_table_cell, map(_cell, row), aligned)) for row in body]
+    lines += ["".join(map(_table_cell, row, aligned)) for row in body]
     markup = "\n".join(f"<tr>{line}</tr>" for line in lines)
     return Html(f'<div class="scroll"><table>{markup}</table></div>')
 
@@ -128,6 +133,10 @@ def _cell(value: Value) -> Cell:
     return Cell(value if isinstance(value, str) else figure(value))
 
 
+def _holds_quantities(cells: Sequence[Cell]) -> bool:
+    return 2 * sum(bool(_QUANTITY.fullmatch(cell.text)) for cell in cells) > len(cells)
+
+
 def _content(cell: Cell) -> str:
     text = escape(cell.text)
     return f'<a href="#{escape(cell.link)}">{text}</a>' if cell.link else text
@@ -135,4 +144,5 @@ def _content(cell: Cell) -> str:
 
 def _table_cell(cell: Cell, align: str) -> str:
     classes = (align, cell.tone, len(cell.text) <= _SHORT_CELL and "short")
-    return f'<td class="{" ".join(name for name in classes if name)}">{_content(cell)}</td>'
+    bar = "" if cell.share is None else f' style="--bar:{cell.share:.0%}"'
+    return f'<td class="{" ".join(name for name in classes if name)}"{bar}>{_content(cell)}</td>'

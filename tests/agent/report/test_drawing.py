@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hankelwatch.report import Line, chart
 from hankelwatch.report.axes import number_axis, score_axis, time_axis
+from hankelwatch.report.charts import Line, chart
 from hankelwatch.report.envelope import Envelope
 
 quick = settings(derandomize=True, max_examples=100, deadline=None, database=None)
