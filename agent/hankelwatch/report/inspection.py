@@ -7,7 +7,7 @@ from hankelwatch_detector.audit import BlindSpots, SensorLimits
 
 _SLOWEST = 6
 """Modes listed. The faster ones of a large plant say little, and are in the JSON."""
-_RATE_UNITS = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1))
+_RATE_UNITS = (("day", 86400), ("hour", 3600), ("min", 60), ("sec", 1))
 
 
 def describe_blind_spots(
@@ -24,11 +24,11 @@ def describe_blind_spots(
             "Order": spots.order,
         },
         [
-            _modes(spots, period),
-            _sensitivity(spots, period),
-            _vouching(spots),
             _unvouched(spots),
             _groups(spots),
+            _sensitivity(spots, period),
+            _vouching(spots),
+            _modes(spots, period),
         ],
         warnings,
     )
@@ -127,7 +127,8 @@ def _unvouched(spots: BlindSpots) -> Section:
             "lifelike forgery of it passes. Add a physically related sensor to the monitor."
         )
     if still:
-        text += f" These never moved, so holding them still passes too: {', '.join(still)}."
+        names = ", ".join(still)
+        text += f" These stand still in the model's excerpt, so a freeze of them passes: {names}."
     return Section("Sensors that nothing vouches for", text)
 
 

@@ -14,8 +14,6 @@ from hankelwatch_detector.audit.vouching import VOUCHED, Vouching
 STAIR_BUDGET = 600
 STAIRS = (5, 14)
 """Trials per staircase: the budget shared among the sensors, within these bounds."""
-WITNESSES = 3
-"""The most witnesses listed for one sensor."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ def find_blind_spots(
         vouching = Vouching(samples, model.window)
         shares = {names[place]: float(vouching.explained([place])[0]) for place in judged}
         witnesses = {
-            names[place]: tuple(names[other] for other in vouching.witnesses(place)[:WITNESSES])
+            names[place]: tuple(names[other] for other in vouching.witnesses(place))
             for place in judged
             if shares[names[place]] >= VOUCHED
         }
@@ -127,7 +125,7 @@ def _measure(
         step.size if step else None,
         step.delay if step else None,
         drift.size if drift else None,
-        drift.delay if drift else None,
+        drift.delay if drift and drift.size else None,
     )
 
 

@@ -23,8 +23,10 @@ FOLDS = 5
 """Contiguous blocks, each told from a fit to the rest, so that chance likeness earns nothing."""
 RESOLVED = 1e-6
 """Unexplained shares below this are all as good as none."""
-WITNESS = 0.25
-"""A witness is listed if its weight is at least this share of the strongest one's."""
+WITNESS = 0.1
+"""A further witness is listed if it explains this share of what is still unexplained."""
+MAX_WITNESSES = 3
+"""More would not fit on a line, nor tell a reader more."""
 
 
 @dataclass(frozen=True)
@@ -55,23 +57,31 @@ class Vouching:
                 loss = np.log(np.clip(left, RESOLVED, None)).mean()
                 if loss < best:
                     best, self._folds = loss, folds
+        windows = hankel_matrix(samples, len(self._folds[0].precision) // self._sensors)
+        self._covariance = windows @ windows.T / windows.shape[1]
 
     def explained(self, group: Sequence[int]) -> Array:
         """Return the share of each member's variance that the sensors outside the group explain."""
         return np.clip(1 - self._unexplained(self._folds, group), 0, 1)
 
     def witnesses(self, sensor: int, group: Sequence[int] = ()) -> list[int]:
-        """Return the sensors outside the group that count most in telling this one, best first."""
-        members = [sensor, *(member for member in group if member != sensor)]
-        rows, middle = self._rows(self._folds, members)
-        weights = sum(
-            np.linalg.solve(fold.precision[np.ix_(rows, rows)], fold.precision[rows])[middle[0]]
-            for fold in self._folds
-        )
-        strength = np.linalg.norm(np.reshape(weights, (-1, self._sensors)), axis=0)
-        strength[members] = 0
-        ranked = np.argsort(-strength, kind="stable")
-        return [int(i) for i in ranked if strength[i] > WITNESS * strength.max()]
+        """Return a few sensors outside the group that tell this one, best first.
+
+        Each is the one that explains most of what those before it left. The weights of the full
+        regression would not do: near copies of each other get huge ones that cancel.
+        """
+        rows, middle = self._rows(self._folds, [sensor, *group])
+        target, left = rows[middle[0]], self._covariance.copy()
+        chosen: list[int] = []
+        while len(set(chosen)) < MAX_WITNESSES and left[target, target] > RESOLVED:
+            gains = left[target] ** 2 / np.maximum(left.diagonal(), RESOLVED)
+            gains[rows] = 0
+            best = int(gains.argmax())
+            if gains[best] <= (WITNESS * left[target, target] if chosen else 0):
+                break
+            chosen.append(best % self._sensors)
+            left -= np.outer(left[best], left[best] / max(left[best, best], RESOLVED))
+        return list(dict.fromkeys(chosen))
 
     def closed_groups(self, candidates: Sequence[int]) -> list[tuple[int, ...]]:
         """Return small groups of candidates that vouch for each other, and have no other witness.
