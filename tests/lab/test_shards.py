@@ -1,0 +1,81 @@
+"""Three shards give exactly the alerts of one agent, also when one is killed and restarted."""
+
+import json
+
+import pytest
+
+from hankelwatch.bus import Publisher
+from hankelwatch.config.shard import Shard
+from hankelwatch.simulation import SENSORS, Attack, record
+from tests.deploy.files import check_alerts
+from tests.lab.compose import run
+
+pytestmark = [pytest.mark.lab, pytest.mark.timeout(900)]
+
+START = 1_700_000_000
+ROWS = 1500
+ATTACKS = [Attack("bias", start, length=40, size=25) for start in (100, 600, 1100)]
+KILLED_AT, RESTARTED_AT = 620, 1200
+"""So the shard dies with an alert standing, and a whole attack passes while it is dead."""
+
+BOILERS, PUMPS = [f"boiler{i}" for i in range(5)], [f"p{i}" for i in range(5)]
+TOPICS = {name: f"plant/{name}/data" for name in BOILERS}
+TOPICS |= {f"pump.{name}": f"plant/pumps/{name}/data" for name in PUMPS}
+WATCH = 'model = "tanks.npz", period = "1s", stale_after = "1h"'
+CONFIG = "\n".join(
+    [
+        'name = "plant"',
+        'broker.url = "mqtt://mosquitto:1883"',
+        f'monitors.pump = {{topics = ["plant/pumps/{{id}}/#"], {WATCH}}}',
+        *(f'monitors.{name} = {{topics = ["plant/{name}/#"], {WATCH}}}' for name in BOILERS),
+    ]
+)
+
+
+def alerts(heard, prefix):
+    """Each monitor's alerts in order. A repeated delivery counts once."""
+    return {
+        name: list({json.dumps(each): each for each in heard.json(topic)}.values())
+        for name in TOPICS
+        for topic in [f"{prefix}/monitors/{name}/alert"]
+    }
+
+
+def test_three_shards_give_exactly_the_alerts_of_one_agent(open_project, config_folder, listen):
+    assert {Shard(0, 3).owner(name) for name in TOPICS} == {0, 1, 2}
+    victim = f"shard{Shard(0, 3).owner('pump.p0')}"
+    plants = {name: record(ROWS, seed, ATTACKS) for seed, name in enumerate(TOPICS, 2)}
+    (config_folder / "hankelwatch.toml").write_text(CONFIG)
+
+    def publish(first, end):
+        with Publisher(project.broker, patience=60) as publisher:
+            for row in range(first, end):
+                for name, rows in plants.items():
+                    readings = dict(zip(SENSORS, rows[row].tolist(), strict=True))
+                    payload = json.dumps({"time": START + row} | readings)
+                    publisher.publish(TOPICS[name], payload.encode())
+
+    def wait_for(prefix, count, event):
+        for name in TOPICS:
+            heard.wait_for(f"{prefix}/monitors/{name}/alert", count, kind="attack", event=event)
+
+    files = ("docker-compose.yml", "tests/lab/shards.yml")
+    with open_project(*files, CONFIG_FOLDER=config_folder) as project:
+        project("up", "-d", "mosquitto")
+        project.wait_healthy("mosquitto")
+        heard = listen(project.broker, "hankelwatch/#", "single/#")
+        project("up", "-d", "shard0", "shard1", "shard2", "single")
+        heard.wait_for("+/agents/+/status", 4, status="online")
+
+        publish(0, KILLED_AT)
+        wait_for("hankelwatch", 2, "raised")
+        run("docker", "kill", project.container(victim))
+        heard.wait_for(f"hankelwatch/agents/plant-{victim}/status", status="offline")
+        publish(KILLED_AT, RESTARTED_AT)
+        run("docker", "start", project.container(victim))
+        publish(RESTARTED_AT, ROWS)
+
+        wait_for("single", len(ATTACKS), "cleared")
+        wait_for("hankelwatch", len(ATTACKS), "cleared")
+        assert alerts(heard, "hankelwatch") == alerts(heard, "single")
+        check_alerts(heard.json("hankelwatch/monitors/+/alert"))
