@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from datetime import tzinfo
 
 from hankelwatch.decode.limits import MAX_ITEMS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_REMEMBERED
-from hankelwatch.decode.reasons import OnReject, Unreadable, excerpt
+from hankelwatch.decode.names import is_housekeeping_tag
+from hankelwatch.decode.reasons import OnReject, excerpt, too_many_items
 from hankelwatch.decode.shapes import Shapes, is_usable_name
 from hankelwatch.decode.values import to_number
 from hankelwatch.readings import Frame
@@ -41,7 +42,7 @@ class Collector:
         """Count work against the message's allowance."""
         self._items += items
         if self._items > MAX_ITEMS:
-            raise Unreadable("too_large", f"more than {MAX_ITEMS:,} fields: send smaller batches")
+            raise too_many_items()
 
     def reject(self, reason: str, detail: str) -> None:
         """Report something in the message that is not read."""
@@ -88,6 +89,11 @@ class Collector:
         if field in group:
             self.reject("repeated_field", f"{_describe(field)} comes twice with one time")
         group[field] = number
+
+    def add_tag(self, name: str, value: object, time: float | None, good: bool = True) -> None:
+        """Take one reading from a format that lists tags, unless the tag is housekeeping."""
+        if not is_housekeeping_tag(name, value):
+            self.add(name, value, time, good)
 
     def add_all(self, fields: tuple[str, ...], values: Sequence[float], time: float | None) -> None:
         """Take readings whose names and values are known to be sound."""

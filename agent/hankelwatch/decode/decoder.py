@@ -9,7 +9,7 @@ from hankelwatch.decode.limits import MAX_PAYLOAD_BYTES, MAX_REMEMBERED
 from hankelwatch.decode.paths import ExplicitPaths
 from hankelwatch.decode.reasons import OnReject, Unreadable
 from hankelwatch.decode.settings import DecodeSettings
-from hankelwatch.decode.shortcuts import FlatJson, read_number
+from hankelwatch.decode.shortcuts import LONGEST_JSON, FlatJson, read_number
 from hankelwatch.decode.syntax import parse_json, to_text
 from hankelwatch.decode.values import all_numbers
 from hankelwatch.readings import Frame
@@ -130,7 +130,8 @@ class Decoder:
                         break
         self.last_format = name
         JSON_FORMATS[name].read(document, out)
-        if JSON_FORMATS[name].read is nested.read and type(document) is dict:
+        is_plain = JSON_FORMATS[name].read is nested.read and type(document) is dict
+        if is_plain and len(payload) <= LONGEST_JSON:
             shape = out.shapes.of(document)
             if shape.flat and all_numbers(shape.pick(document)):
                 self._expect(out.topic, name, self._flat_json)

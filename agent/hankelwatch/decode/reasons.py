@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from hankelwatch.decode.limits import MAX_DEPTH, MAX_ITEMS
+
 REJECT_REASONS = (
     # The whole message.
     "retained",
@@ -36,6 +38,14 @@ class Unreadable(Exception):
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(detail)
         self.reason = reason
+
+
+def too_deep() -> Unreadable:
+    return Unreadable("too_deep", f"nested more than {MAX_DEPTH} levels deep")
+
+
+def too_many_items() -> Unreadable:
+    return Unreadable("too_large", f"more than {MAX_ITEMS:,} fields: send smaller batches")
 
 
 def excerpt(value: object) -> str:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
-from hankelwatch.decode.limits import MAX_NAME_LENGTH, MAX_REMEMBERED_FIELDS
+from hankelwatch.decode.limits import MAX_ITEMS, MAX_NAME_LENGTH, MAX_REMEMBERED_FIELDS
 from hankelwatch.decode.names import Kind, clock_rank, is_housekeeping, kind_of, plain
+from hankelwatch.decode.reasons import too_many_items
 
 JsonObject = dict[str, Any]
 _Keys = tuple[str, ...]
@@ -16,7 +17,7 @@ _QUALITY_KEYS = ("quality", "q")
 _STATUS_KEYS = ("statuscode", "status")
 _NAME_KEYS = ("tag", "tagname", "name", "metric", "sensor", "sensorname", "key")
 _ID_KEYS = ("tagid", "sensorid", "nodeid", "device", "deviceid", "id")
-_DOUBTFUL = (Kind.PERHAPS_ID, Kind.PERHAPS_TIME)
+_DOUBTFUL = (Kind.PERHAPS_ID, Kind.PERHAPS_TIME, Kind.PERHAPS_LABEL)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +34,7 @@ class Shape:
     """All the field paths are usable names."""
     flat: bool
     """If those values are all numbers, they are the readings and there is no more to know."""
-    doubtful: _Keys
+    doubtful: tuple[tuple[str, Kind], ...]
     """Keys that only their values can tell from housekeeping."""
     time_key: str | None
     value_key: str | None
@@ -68,7 +69,7 @@ class Shapes:
         keys = tuple(item)
         shape = self._shapes.get((prefix, keys, ())) or self._work_out(prefix, keys, ())
         if shape.doubtful:
-            skip = tuple([key for key in shape.doubtful if _is_skipped(key, item[key], shape)])
+            skip = tuple([key for key, kind in shape.doubtful if is_housekeeping(kind, item[key])])
             return self._shapes.get((prefix, keys, skip)) or self._work_out(prefix, keys, skip)
         return shape
 
@@ -89,16 +90,23 @@ class Shapes:
             self._size = size
 
     def _work_out(self, prefix: str, keys: _Keys, skip: _Keys) -> Shape:
+        if len(keys) > MAX_ITEMS:
+            raise too_many_items()
         kinds = {key: kind_of(key) for key in keys if len(key) <= MAX_NAME_LENGTH}
-        skipped = {*skip, *(key for key, kind in kinds.items() if kind is Kind.HOUSEKEEPING)}
-        kept = tuple(key for key in keys if key not in skipped)
         value_key = next((key for key in _VALUE_KEYS if key in kinds), None)
         spellings = {plain(key): key for key in kinds if key != "Q"}
 
         def first(names: _Keys) -> str | None:
             return next((spellings[name] for name in names if name in spellings), None)
 
-        labels = name_key, id_key = first(_NAME_KEYS), first(_ID_KEYS)
+        if "time" in spellings and (value_key or not prefix):
+            kinds[spellings["time"]] = Kind.HOUSEKEEPING
+        skipped = {*skip, *(key for key, kind in kinds.items() if kind is Kind.HOUSEKEEPING)}
+        kept = tuple(key for key in keys if key not in skipped)
+        name_key, id_key = first(_NAME_KEYS), first(_ID_KEYS)
+        for key in (name_key, id_key):
+            if key is not None and kinds[key] is Kind.SENSOR:
+                kinds[key] = Kind.PERHAPS_LABEL
         lone_value = kept == (value_key,) and bool(prefix or not name_key)
         fields = (prefix,) if lone_value else tuple(join(prefix, key) for key in kept)
         usable = len(kinds) == len(keys) and all(map(is_usable_name, fields))
@@ -109,9 +117,7 @@ class Shapes:
             pick=itemgetter(*kept) if len(kept) > 1 else lambda item: [item[key] for key in kept],
             usable=usable,
             flat=usable and bool(kept) and (lone_value or not (value_key or first(_QUALITY_KEYS))),
-            doubtful=tuple(
-                key for key, kind in kinds.items() if kind in _DOUBTFUL or key in labels
-            ),
+            doubtful=tuple((key, kind) for key, kind in kinds.items() if kind in _DOUBTFUL),
             time_key=min(clocks)[1] if clocks else None,
             value_key=value_key,
             quality_key=first(_QUALITY_KEYS),
@@ -123,8 +129,3 @@ class Shapes:
             self._make_room(len(keys))
             self._shapes[prefix, keys, skip] = shape
         return shape
-
-
-def _is_skipped(key: str, value: object, shape: Shape) -> bool:
-    is_label = type(value) is str and key in (shape.name_key, shape.id_key)
-    return is_label or is_housekeeping(key, value)

@@ -17,7 +17,7 @@ from hankelwatch.timestamps import parse_time
 
 _UNNAMED = ("",)
 _LONGEST_NUMBER = 32
-_LONGEST_JSON = 100_000
+LONGEST_JSON = 100_000
 """Bytes. Within this, a message cannot pass the limits that only the long way enforces."""
 _UNDERSCORE = ord("_")
 _new = tuple.__new__  # Frame's own constructor takes longer than parsing a number.
@@ -45,7 +45,7 @@ class FlatJson:
 
     def read(self, payload: bytes) -> Sequence[Frame] | None:
         try:
-            document = orjson.loads(payload) if len(payload) <= _LONGEST_JSON else None
+            document = orjson.loads(payload) if len(payload) <= LONGEST_JSON else None
         except orjson.JSONDecodeError:
             return None
         if type(document) is not dict:

@@ -5,8 +5,7 @@ from typing import Any
 
 import orjson
 
-from hankelwatch.decode.limits import MAX_DEPTH
-from hankelwatch.decode.reasons import Unreadable
+from hankelwatch.decode.reasons import Unreadable, too_deep
 
 _LONGEST_INTEGER = 20
 """Digits in 64 bits. Python refuses to read, or to convert, integers that are very much longer."""
@@ -33,11 +32,6 @@ def parse_json(payload: bytes) -> Any:
         raise too_deep() from None
     except ValueError as error:
         raise Unreadable("malformed", f"not valid JSON: {error}") from None
-
-
-def too_deep() -> Unreadable:
-    """Return the error for a payload that is nested beyond the limit."""
-    return Unreadable("too_deep", f"nested more than {MAX_DEPTH} levels deep")
 
 
 def _integer(digits: str) -> float:

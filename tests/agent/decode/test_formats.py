@@ -142,6 +142,18 @@ def test_small_senml_times_count_from_arrival():
     assert Probe().read(pack, arrival=T) == [(-8, {"x": 1}), (None, {"x": 2})]
 
 
+def test_ids_and_dates_among_tags_are_no_sensors():
+    tags = {"Press.Cycle.Time": 12.5, "Press.BatchId": 77, "Press.Time": T}
+    for payload in (
+        {"values": [{"id": name, "v": value} for name, value in tags.items()]},
+        {"node": "s7", "group": "g", "values": tags},
+        {"DataSetWriterId": 1, "Payload": tags},
+        [{"n": name, "v": value} for name, value in tags.items()],
+        "m Press.Cycle.Time=12.5,seq=4",
+    ):
+        assert Probe().read(payload) == [(None, {"Press.Cycle.Time": 12.5})]
+
+
 def test_neuron_tag_lists():
     tags = [{"name": "oil", "value": 54}, {"name": "ram", "error": 3008}]
     message = {"node": "s7", "group": "g", "timestamp": MS, "tags": tags}

@@ -60,7 +60,7 @@ def test_housekeeping_on_a_topic_of_its_own_is_no_sensor(topic):
     assert probe.reasons == []
 
 
-@pytest.mark.parametrize("topic", ["a/T", "a/cycle_time", "a/FAN_ID"])
+@pytest.mark.parametrize("topic", ["a/T", "a/cycle/time", "a/FAN_ID"])
 def test_a_measurement_on_a_topic_named_like_housekeeping_is_read(topic):
     assert Probe().read("-4.5", topic) == [(None, {"": -4.5})]
 
@@ -85,7 +85,7 @@ def test_housekeeping_is_passed_over_in_silence():
 
 
 def test_columns_named_like_housekeeping_stay_sensors():
-    names = "T t TS Q q V v PID humid FAN_ID Id cycle_time run_ms quality status name count"
+    names = "T t TS Q q V v PID humid FAN_ID Id cycle_time run_ms quality name unit count"
     columns = dict.fromkeys([*names.split(), "relay/0", "%Cpu", "a-b", "a_b", "Füllstand"], 2.0)
     assert Probe().read({"timestamp": T, **columns}) == [(0, columns)]
 
@@ -103,6 +103,11 @@ def test_columns_named_like_housekeeping_stay_sensors():
         ({"id": "message-9", "value": 3, "ts": T}, {"": 3}),
         ({"value": 3, "battery": 80, "ts": T}, {"value": 3, "battery": 80}),
         ({"a": 1, "b": {"c": 2}, "quality": "BAD", "ts": T}, {"a": MISSING, "b.c": MISSING}),
+        ({"a": 0, "quality": 0, "ts": T}, {"a": MISSING}),
+        ({"a": 0, "quality": 192, "ts": T}, {"a": 0}),
+        ({"value": 3, "unit": None, "error": None, "ts": T}, {"": 3}),
+        ({"cycle": {"time": 12.5}, "time": T}, {"cycle.time": 12.5}),
+        ({"drum": {"time": T, "level": 2}}, {"drum.level": 2}),
         ({"a": {"value": 1, "name": "Tank A"}, "ts": T}, {"a": 1}),
         ({"ts": T, "phase": [{"amps": 1}, {"amps": 2}]}, {"phase.0.amps": 1, "phase.1.amps": 2}),
         ({"ts": T, "data": [{"tag": "a", "val": 1}, {"tag": "b", "val": 2}]}, {"a": 1, "b": 2}),

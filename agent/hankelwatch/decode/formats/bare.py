@@ -1,7 +1,6 @@
 """One number or ON/OFF, named by its topic, as from ESPHome and first-generation Shelly devices."""
 
 from hankelwatch.decode.collector import Collector
-from hankelwatch.decode.limits import MAX_NAME_LENGTH
 from hankelwatch.decode.names import Kind, is_housekeeping, kind_of
 
 
@@ -15,7 +14,7 @@ def read(text: str, out: Collector) -> None:
     value = (
         float(text) if "." in text and text.replace(".", "", 1).lstrip("-").isdecimal() else text
     )
-    if is_housekeeping(_name(out.topic), value):
+    if is_housekeeping(_kind(out.topic), value):
         out.explained = True
     else:
         out.add("", text, None)
@@ -23,8 +22,8 @@ def read(text: str, out: Collector) -> None:
 
 def names_a_sensor(topic: str) -> bool:
     """Whether any number at all on this topic is a reading."""
-    return kind_of(_name(topic)) is Kind.SENSOR
+    return _kind(topic) is Kind.SENSOR
 
 
-def _name(topic: str) -> str:
-    return topic.removesuffix("/state").rpartition("/")[2][-MAX_NAME_LENGTH:]
+def _kind(topic: str) -> Kind:
+    return kind_of(topic.removesuffix("/state").rpartition("/")[2])

@@ -4,6 +4,7 @@ import re
 
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.formats.telegraf import read_metric
+from hankelwatch.decode.limits import MAX_NAME_LENGTH
 from hankelwatch.decode.reasons import excerpt
 
 # Every repeat is possessive, so that no line can make a pattern try twice.
@@ -16,7 +17,7 @@ _LINE = re.compile(
     rf"(?P<fields>{_PAIR.pattern}(?:,{_PAIR.pattern})*+)(?: ++(?P<time>-?[0-9]++))? *+\r?"
 )
 _ESCAPE = re.compile(r"\\([,= \\])")
-_INTEGER = re.compile(r"-?[0-9]{1,20}[iu]")
+_INTEGER = re.compile(r"-?[0-9]{1,20}[iu]?")
 _FLAGS = {"t": True, "T": True, "f": False, "F": False}
 
 
@@ -39,14 +40,15 @@ def read(text: str, out: Collector) -> None:
 
 
 def _unescape(text: str) -> str:
-    return _ESCAPE.sub(r"\1", text) if "\\" in text else text
+    refused_anyway = len(text) > 2 * MAX_NAME_LENGTH
+    return text if refused_anyway or "\\" not in text else _ESCAPE.sub(r"\1", text)
 
 
 def _value(raw: str) -> object:
     if raw[0] == '"':
         return raw[1:-1]
-    if raw[-1] in "iu" and _INTEGER.fullmatch(raw):
-        return int(raw[:-1])
+    if "." not in raw and _INTEGER.fullmatch(raw):
+        return int(raw.rstrip("iu"))
     try:
         return raw if "_" in raw else float(raw)
     except ValueError:

@@ -20,6 +20,6 @@ def read(document: Any, out: Collector) -> None:
         for tag in members(message.get("values"), out):
             if isinstance(name := tag.get("id"), str | int):
                 time = out.time(tag.get("t"), sent)
-                out.add(str(name), tag.get("v"), time, is_good_quality(tag.get("q")))
+                out.add_tag(str(name), tag.get("v"), time, is_good_quality(tag.get("q")))
             else:
                 out.reject("bad_name", "a tag has no id")

@@ -5,8 +5,8 @@ from typing import Any
 
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.limits import MAX_DEPTH
+from hankelwatch.decode.reasons import too_deep
 from hankelwatch.decode.shapes import JsonObject, Shape, is_usable_name, join
-from hankelwatch.decode.syntax import too_deep
 from hankelwatch.decode.values import (
     all_numbers,
     is_good_quality,
@@ -127,7 +127,9 @@ def _is_one_reading(item: JsonObject, shape: Shape) -> bool:
         return False
     roles = (shape.value_key, shape.quality_key, shape.status_key, shape.name_key, shape.id_key)
     return all(
-        key in roles or (type(item[key]) is str and to_number(item[key]) is None)
+        key in roles
+        or item[key] is None
+        or (type(item[key]) is str and to_number(item[key]) is None)
         for key in shape.keys
     )
 
@@ -141,7 +143,8 @@ def _is_good(item: JsonObject, shape: Shape) -> bool:
 def _marks_quality(mark: object, shape: Shape) -> bool:
     """Whether "quality" judges the readings beside it. A number may itself be a measurement."""
     beside_value = shape.value_key not in (None, "v")
-    return beside_value or isinstance(mark, bool) or quality_word(mark) is not None
+    opc_code = type(mark) is int and mark in (0, 192) and shape.quality_key != "q"
+    return beside_value or opc_code or isinstance(mark, bool) or quality_word(mark) is not None
 
 
 def _member_name(item: JsonObject, shape: Shape) -> str:

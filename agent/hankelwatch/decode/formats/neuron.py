@@ -19,9 +19,9 @@ def read(document: Any, out: Collector) -> None:
         for key, good in (("values", True), ("errors", False)):
             for tags in members(message.get(key, []), out):
                 for name, value in tags.items():
-                    out.add(name, value, time, good)
+                    out.add_tag(name, value, time, good)
         for tag in members(message.get("tags", []), out):
             if isinstance(label := tag.get("name"), str):
-                out.add(label, tag.get("value"), time, good=not tag.get("error"))
+                out.add_tag(label, tag.get("value"), time, good=not tag.get("error"))
             else:
                 out.reject("bad_name", "a tag has no name")

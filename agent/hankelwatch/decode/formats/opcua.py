@@ -52,5 +52,7 @@ def _read_data_set(message: JsonObject, out: Collector) -> None:
                 kind, value = value.get("Type"), value["Body"]
             if isinstance(kind, int) and kind not in _NUMERIC_TYPES and kind != _STRUCTURE:
                 out.explained = True
-            else:
+            elif isinstance(value, dict):
                 Walk(out, own_times=False).read(value, name, time, good)
+            else:
+                out.add_tag(name, value, time, good)

@@ -5,6 +5,7 @@ from typing import Any
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.formats.nested import members
 from hankelwatch.decode.limits import MAX_NAME_LENGTH
+from hankelwatch.decode.names import is_housekeeping_tag
 from hankelwatch.decode.shapes import JsonObject
 from hankelwatch.decode.values import to_number
 
@@ -31,11 +32,13 @@ def read(document: Any, out: Collector) -> None:
         if not isinstance(base["bn"], str) or not isinstance(name, str):
             out.reject("bad_name", "a SenML name is not text")
             continue
-        value = record[label]
+        name, value = base["bn"][: MAX_NAME_LENGTH + 1] + name, record[label]
+        if is_housekeeping_tag(name, value):
+            continue
         if label in ("v", "s"):
             value = _sum(base[f"b{label}"], value)
         time = _time(_sum(base["bt"], record.get("t", 0)), out)
-        out.add(base["bn"][: MAX_NAME_LENGTH + 1] + name, value, time)
+        out.add(name, value, time)
 
 
 def _sum(base: object, own: object) -> object:

@@ -5,9 +5,10 @@ from typing import Any
 
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.limits import MAX_DEPTH, MAX_NAME_LENGTH
-from hankelwatch.decode.names import is_housekeeping
+from hankelwatch.decode.names import is_housekeeping_tag
+from hankelwatch.decode.reasons import too_deep
 from hankelwatch.decode.shapes import join
-from hankelwatch.decode.syntax import to_text, too_deep
+from hankelwatch.decode.syntax import to_text
 from hankelwatch.decode.values import is_good_quality
 
 Metric = Any
@@ -46,7 +47,7 @@ def is_sensor(name: str, datatype: int, value: object) -> bool:
     return (
         (datatype in _NUMERIC or datatype in _TEXT or datatype == 0)
         and not name.startswith(_PROTOCOL_FOLDERS)
-        and not is_housekeeping(name.rpartition("/")[2], value)
+        and not is_housekeeping_tag(name, value)
     )
 
 
