@@ -17,7 +17,6 @@ RUN if [ -d deploy/wheels ]; then export PIP_NO_INDEX=1 PIP_FIND_LINKS=/source/d
 FROM $PYTHON_IMAGE
 RUN useradd --uid 10001 --user-group --home-dir /var/lib/hankelwatch --shell /usr/sbin/nologin hankelwatch \
     && install -d -m 700 -o hankelwatch -g hankelwatch /var/lib/hankelwatch
-COPY --from=build /opt/hankelwatch /opt/hankelwatch
 # HTTP listens on all of the container's addresses. Whoever publishes the port decides who gets in.
 ENV PATH=/opt/hankelwatch/bin:$PATH \
     PYTHONUNBUFFERED=1 \
@@ -32,3 +31,4 @@ HEALTHCHECK --interval=10s --timeout=10s --start-period=60s \
     CMD ["python", "-c", "import http.client as h, sys; c = h.HTTPConnection('127.0.0.1', 9464, 8); c.request('GET', '/healthz'); sys.exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["hankelwatch"]
 CMD ["run"]
+COPY --from=build /opt/hankelwatch /opt/hankelwatch

@@ -60,10 +60,7 @@ class Compose:
         return run(*_compose_command(), *arguments, cwd=self._folder, env=self._environment)
 
     def remove(self):
-        try:
-            print(self("logs", "--no-color", "--tail", "40"))  # pytest shows it after a failure
-        finally:
-            self("down", "--timeout", "0", "--volumes", "--rmi", "local", "--remove-orphans")
+        self("down", "--timeout", "0", "--volumes", "--rmi", "local", "--remove-orphans")
 
     def container(self, service):
         """The id of a service's container; empty if it has none."""

@@ -84,6 +84,9 @@ def open_project(checkout, images, agent_image):
         compose = Compose(checkout, files, images | {"AGENT_IMAGE": agent_image} | variables)
         try:
             yield compose
+        except BaseException:
+            print(compose("logs", "--no-color", "--tail", "40"))
+            raise
         finally:
             compose.remove()
 

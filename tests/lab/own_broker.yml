@@ -9,6 +9,9 @@ services:
       test: [CMD, mosquitto_sub, -t, health, -E, -W, "4"]
       interval: 1s
       start_period: 60s
+  plant:
+    image: ${AGENT_IMAGE}
   agent:
+    image: ${AGENT_IMAGE}
     depends_on:
       own: {condition: service_healthy}

@@ -9,7 +9,7 @@ services:
         cp -r /given/* .
         mosquitto_passwd -U passwords
         exec mosquitto -c mosquitto.conf
-    tmpfs: ["/etc/mosquitto:mode=1777", "/var/lib/mosquitto:mode=1777", /tmp]
+    tmpfs: ["/etc/mosquitto:uid=1883", "/var/lib/mosquitto:uid=1883", /tmp]
     volumes: ["${BROKER_FOLDER}:/given:ro"]
     networks:
       bus: {aliases: [broker.example]}
@@ -18,6 +18,7 @@ services:
       test: [CMD, mosquitto_sub, -L, "mqtts://alarms:alarms-secret@broker.example/hankelwatch/#", --cafile, /given/ca.pem, -E]
       interval: 1s
   agent:
+    image: ${AGENT_IMAGE}
     volumes: ["${CONFIG_FOLDER}:/etc/hankelwatch:ro"]
     depends_on:
       mosquitto: {condition: service_healthy}

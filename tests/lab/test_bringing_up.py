@@ -28,6 +28,6 @@ def test_one_command_swaps_the_simulator_for_another_broker(open_project, listen
         assert (project.container("mosquitto"), project.container("plant")) == ("", "")
         heard = listen(project.broker)
         heard.wait_for("hankelwatch/monitors/plant/state", state="learning")
-        simulate = "simulate --broker mqtt://own:1883 --topic site --duration 1m --speed 100"
+        simulate = "simulate --broker mqtt://own:1883 --topic site/data --duration 1m --speed 100"
         project("exec", "-T", "agent", "hankelwatch", *simulate.split())
         poll(lambda: project.get("agent", "/readyz")[0] == 200, "the agent to hear the plant")

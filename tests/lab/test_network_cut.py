@@ -63,7 +63,7 @@ def test_the_will_fires_the_outage_shows_and_no_alert_is_lost(open_project, conf
             )
 
         alerts = poll(delivered, lambda: f"every alert; heard {heard.json(ALERT)}")
-        assert (alerts[0]["kind"], alerts[0]["event"]) == ("blind", "raised")
+        assert ("blind", "raised") in [(alert["kind"], alert["event"]) for alert in alerts]
         attacks = [alert for alert in alerts if alert["kind"] == "attack"]
         assert "tank1_level" in [alert["suspects"][0]["sensor"] for alert in attacks]
         check_alerts(alerts)

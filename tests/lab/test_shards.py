@@ -8,17 +8,17 @@ from hankelwatch.bus import Publisher
 from hankelwatch.config.shard import Shard
 from hankelwatch.simulation import SENSORS, Attack, record
 from tests.deploy.files import check_alerts
-from tests.lab.compose import run
+from tests.lab.compose import poll, run
 
 pytestmark = [pytest.mark.lab, pytest.mark.timeout(900)]
 
 START = 1_700_000_000
 ROWS = 1500
-ATTACKS = [Attack("bias", start, length=40, size=25) for start in (100, 600, 1100)]
-KILLED_AT, RESTARTED_AT = 620, 1200
+ATTACKS = [Attack("bias", start, length=100, size=25) for start in (100, 800)]
+KILLED_AT, RESTARTED_AT = 120, 1000
 """So the shard dies with an alert standing, and a whole attack passes while it is dead."""
 
-BOILERS, PUMPS = [f"boiler{i}" for i in range(5)], [f"p{i}" for i in range(5)]
+BOILERS, PUMPS = [f"boiler{i}" for i in range(4)], [f"p{i}" for i in range(4)]
 TOPICS = {name: f"plant/{name}/data" for name in BOILERS}
 TOPICS |= {f"pump.{name}": f"plant/pumps/{name}/data" for name in PUMPS}
 WATCH = 'model = "tanks.npz", period = "1s", stale_after = "1h"'
@@ -41,9 +41,21 @@ def alerts(heard, prefix):
     }
 
 
+def episodes(heard, prefix):
+    """The same, without what can move when a kill loses the readings since the last save.
+
+    An id stands for the monitor, the kind and the time of raising.
+    """
+    return {
+        name: [(each["id"], each["event"], each["suspects"][0]["sensor"]) for each in events]
+        for name, events in alerts(heard, prefix).items()
+    }
+
+
 def test_three_shards_give_exactly_the_alerts_of_one_agent(open_project, config_folder, listen):
     assert {Shard(0, 3).owner(name) for name in TOPICS} == {0, 1, 2}
     victim = f"shard{Shard(0, 3).owner('pump.p0')}"
+    spared = [name for name in TOPICS if f"shard{Shard(0, 3).owner(name)}" != victim]
     plants = {name: record(ROWS, seed, ATTACKS) for seed, name in enumerate(TOPICS, 2)}
     (config_folder / "hankelwatch.toml").write_text(CONFIG)
 
@@ -68,7 +80,7 @@ def test_three_shards_give_exactly_the_alerts_of_one_agent(open_project, config_
         heard.wait_for("+/agents/+/status", 4, status="online")
 
         publish(0, KILLED_AT)
-        wait_for("hankelwatch", 2, "raised")
+        wait_for("hankelwatch", 1, "raised")
         run("docker", "kill", project.container(victim))
         heard.wait_for(f"hankelwatch/agents/plant-{victim}/status", status="offline")
         publish(KILLED_AT, RESTARTED_AT)
@@ -77,5 +89,10 @@ def test_three_shards_give_exactly_the_alerts_of_one_agent(open_project, config_
 
         wait_for("single", len(ATTACKS), "cleared")
         wait_for("hankelwatch", len(ATTACKS), "cleared")
-        assert alerts(heard, "hankelwatch") == alerts(heard, "single")
+        poll(
+            lambda: episodes(heard, "hankelwatch") == episodes(heard, "single"),
+            lambda: f"{episodes(heard, 'hankelwatch')} to equal {episodes(heard, 'single')}",
+        )
+        for name in spared:
+            assert alerts(heard, "hankelwatch")[name] == alerts(heard, "single")[name]
         check_alerts(heard.json("hankelwatch/monitors/+/alert"))
