@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _HIGH_RUNS = re.compile(rb"[\x80-\xff]+")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 _KANA = re.compile("[\u3041-\u30ff]")
 
 SAMPLE_BYTES = 1 << 18
@@ -28,29 +29,42 @@ def detect_encoding(start: bytes) -> str:
 
     A name that does not begin with "utf" is a guess, since code pages leave no mark.
     """
-    start = start[:SAMPLE_BYTES]
+    start, whole = start[:SAMPLE_BYTES], len(start) < SAMPLE_BYTES
     if marked := marked_encoding(start):
         return marked
     # In UTF-16, digits and Latin letters have a zero byte, always on the same side.
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if _decoded(start, "utf-8") is not None:
+    as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(start, whole)
+    strays = as_utf8.count("\ufffd")
+    if strays * 4 <= sum(map(len, _NOT_ASCII.findall(as_utf8))):
         return "utf-8"
-    # Western text has an accent here and there; other scripts have whole words of high bytes.
-    runs = [len(run) for run in _HIGH_RUNS.findall(start)]
-    if _KANA.search(_decoded(start, "cp932") or ""):
+    return _likeliest_code_page(start, whole)
+
+
+def _likeliest_code_page(start: bytes, whole: bool) -> str:
+    if _KANA.search(_decoded(start, "cp932", whole)):
         return "cp932"
-    if sum(run for run in runs if run > 3) * 2 < sum(runs):
+    # Western text has an accent here and there; other scripts have whole words of high bytes.
+    runs = _HIGH_RUNS.findall(start)
+    high = b"".join(runs)
+    if sum(len(run) for run in runs if len(run) > 3) * 2 < len(high):
         return "cp1252"
-    return "gbk" if _decoded(start, "gb2312") is not None else "cp1251"
+    # Cyrillic letters all lie in the top quarter of the bytes.
+    if sum(byte < 0xC0 for byte in high) * 8 < len(high):
+        return "cp1251"
+    korean = set("".join(_NOT_ASCII.findall(_decoded(start, "euc_kr", whole))))
+    if len(korean) > 4 and all("가" <= char <= "힣" for char in korean):
+        return "cp949"
+    return "gbk" if _decoded(start, "gbk", whole) else "cp1252"
 
 
-def _decoded(start: bytes, encoding: str) -> str | None:
+def _decoded(start: bytes, encoding: str, whole: bool) -> str:
     try:
-        return codecs.getincrementaldecoder(encoding)().decode(start, len(start) < SAMPLE_BYTES)
+        return codecs.getincrementaldecoder(encoding)().decode(start, whole)
     except UnicodeError:
-        return None
+        return ""
 
 
 def decode_text(content: bytes) -> str:

@@ -4,7 +4,7 @@ import math
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -18,18 +18,26 @@ from hankelwatch.cli.broker_options import with_broker
 from hankelwatch.cli.column_choice import IgnoreOption, without_ignored
 from hankelwatch.cli.output import JsonOption, print_json, print_lines, warn
 from hankelwatch.cli.progress import progress_bar
+from hankelwatch.cli.publishing_options import (
+    PerSensorOption,
+    SpeedOption,
+    TopicOption,
+    chosen_topic,
+    parse_speed,
+)
 from hankelwatch.cli.table_options import DATA_HELP, reads_tables
 from hankelwatch.errors import InputError
 from hankelwatch.tables import Table, TableOptions, looks_like_label, open_table
 from hankelwatch.tables.columns import listed
+from hankelwatch.text import printable
 from hankelwatch.units import format_duration, format_time, parse_duration
 
 app = typer.Typer(add_completion=False)
 
-_PREFIX = "plant/boiler"
-_MAX_TOPIC = 1000
 _LONGEST_SLEEP = 60.0
-_NOT_IN_TOPICS = re.compile(r"[+#\x00-\x1f\x7f-\x9f]")
+"""Seconds at a time, since a very slow --speed could ask for more than the system allows."""
+_FIRST_DATE = 1e9
+"""September 2001. An agent may take an earlier time for a device whose clock is not set."""
 
 _Readings = dict[str, float | None]
 _Messages = Callable[[str, _Readings], list[tuple[str, bytes]]]
@@ -42,23 +50,9 @@ def replay(
     data: Annotated[Path, typer.Argument(metavar="DATA", help=DATA_HELP)],
     broker: BrokerSettings,
     table_options: TableOptions,
-    topic: Annotated[
-        str | None,
-        typer.Option(
-            "--topic",
-            metavar="TOPIC",
-            help=f"Default: {_PREFIX}/data, or with --per-sensor, {_PREFIX}.",
-        ),
-    ] = None,
-    per_sensor: Annotated[
-        bool, typer.Option("--per-sensor", help="Publish each reading alone, on TOPIC/SENSOR.")
-    ] = False,
-    speed: Annotated[
-        str,
-        typer.Option(
-            metavar="FACTOR", help="Times real time, or max: as fast as the broker accepts."
-        ),
-    ] = "max",
+    topic: TopicOption = None,
+    per_sensor: PerSensorOption = False,
+    speed: SpeedOption = "max",
     period: Annotated[
         str | None,
         typer.Option(
@@ -74,9 +68,9 @@ def replay(
     """
     from hankelwatch.bus import Publisher
 
-    factor = _speed(speed)
+    factor = parse_speed(speed)
     step = parse_duration(period) if period is not None else 1.0
-    topic = _checked_topic(topic if topic is not None else _PREFIX + "/data" * (not per_sensor))
+    topic = chosen_topic(topic, per_sensor)
     with ExitStack() as stack:
         show = stack.enter_context(progress_bar())
         table = stack.enter_context(
@@ -114,23 +108,6 @@ def replay(
         print_lines([f"{sent} at {broker.address}, in {format_duration(seconds)}."])
 
 
-def _speed(text: str) -> float:
-    with suppress(ValueError):
-        factor = math.inf if text in ("max", "0") else float(text.removesuffix("x"))
-        if factor > 0:
-            return factor
-    raise InputError(f"--speed must be a number above 0, or max: {text[:60]!r} is neither")
-
-
-def _checked_topic(topic: str) -> str:
-    if not 0 < len(topic) <= _MAX_TOPIC or _NOT_IN_TOPICS.search(topic) or not topic.isprintable():
-        raise InputError(
-            f"--topic must be up to {_MAX_TOPIC:,} printable characters without + or #, "
-            f"such as {_PREFIX}/data"
-        )
-    return topic
-
-
 def _per_row(topic: str, names: Sequence[str], warnings: list[str]) -> _Messages:
     from hankelwatch.decode.names import Kind, kind_of
 
@@ -142,7 +119,7 @@ def _per_row(topic: str, names: Sequence[str], warnings: list[str]) -> _Messages
 
 
 def _per_sensor(prefix: str, names: Sequence[str], warnings: list[str]) -> _Messages:
-    levels = {name: _NOT_IN_TOPICS.sub("_", name) for name in names}
+    levels = {name: re.sub("[+#]", "_", printable(name)) for name in names}
     changed = [name for name in names if levels[name] != name]
     if len(set(levels.values())) < len(levels):
         raise InputError("without their + and #, two columns would share a topic: rename one")
@@ -150,7 +127,7 @@ def _per_sensor(prefix: str, names: Sequence[str], warnings: list[str]) -> _Mess
         warnings.append(f"a topic cannot hold + or #, so _ stands for them in {listed(changed)}")
     return lambda instant, readings: [
         (
-            f"{prefix.rstrip('/')}/{levels[name]}",
+            f"{prefix}/{levels[name]}",
             orjson.dumps({"timestamp": instant, "value": value}),
         )
         for name, value in readings.items()
@@ -182,7 +159,7 @@ def _shift(table: Table, step: float, factor: float) -> float:
             first, last = min(first, rows.times.min()), max(last, rows.times.max())
     first, length = (first, last - first) if table.timed else (0.0, (count - 1) * step)
     start = math.floor(time.time() - length * max(1 - 1 / factor, 0))
-    if not 0 < length + start < 4e9 or start < 1e9:
+    if start < _FIRST_DATE or length > time.time() - _FIRST_DATE:
         raise InputError(
             f"the recording would last {format_duration(length)}, which is too long to be given "
             "dates: choose a shorter --period"

@@ -1,29 +1,24 @@
 """From the lines below the header to arrays, in the file's own order."""
 
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hankelwatch.tables.cells import BAD, EMPTY, is_numeral, is_text, read_number
+from hankelwatch.tables.cells import BAD, EMPTY, read_number
 from hankelwatch.tables.columns import listed
-from hankelwatch.tables.header import MAX_COLUMNS, MAX_NAME, Header, clean_name, is_remark
+from hankelwatch.tables.header import MAX_COLUMNS, MAX_NAME, Header, clean_name
 from hankelwatch.tables.layout import Layout
 from hankelwatch.tables.oddities import Oddities
+from hankelwatch.tables.records import Records
 from hankelwatch.tables.source import Chunk, Source
-from hankelwatch.tables.splitting import split
 from hankelwatch.tables.stamps import Stamps
 
-_SUMMARY = re.compile(
-    r"\W*(grand |sub)?(totals?|sum|summe|average|avg|mean|mittelwert"
-    r"|min|max|minimum|maximum|count)\W*",
-    re.IGNORECASE,
-)
-_NOT_DATA = "lines that are not data, and are skipped"
+_MOST_CELLS = 1 << 18
+"""Cells read at a time, however short the lines that stand for them."""
 
 
 @dataclass(frozen=True)
@@ -44,34 +39,43 @@ class Body:
     ) -> None:
         self._source = source
         self._delimiter = delimiter
-        self._header = header
+        self._first_line = header.rows[0].number
         self._layout = layout
         self._stamps = stamps
         self._oddities = stamps.oddities if stamps else Oddities()
+        self._records = Records(delimiter, header, layout, self._oddities)
         self._indices = [column.index for column in layout.values]
         self._has_readings = np.zeros(len(layout.values), bool)
-        self._bad_cells: dict[int, tuple[int, int, str]] = {}
-        self._waiting_rows = 0
+        self._bad_counts = np.zeros(len(layout.values), int)
+        self._first_bad: dict[int, tuple[int, str]] = {}
+        self._most_rows = _MOST_CELLS // layout.width + 1
+        self._held_rows = 0
         self.tags: dict[str, int] = {}
         """The sensors of the long form, numbered as they first appear."""
 
-    def read(self, chunk: Chunk) -> Block | None:
-        """Read the data rows among some lines. None if there are none."""
-        skipped = max(self._header.rows[0].number - chunk.first, 0)
-        chunk = Chunk(chunk.first + skipped, chunk.lines[skipped:])
-        if not chunk.lines:
-            return None
-        block = self._read_clean(chunk) or self._read_any(chunk)
-        if block:
-            self._has_readings |= np.isfinite(block.values).any(axis=0)
-        return block
+    def read(self, chunk: Chunk) -> Iterator[Block]:
+        """Read the data rows among some lines."""
+        skipped = max(self._first_line - chunk.first, 0)
+        for start in range(skipped, len(chunk.lines), self._most_rows):
+            lines = chunk.lines[start : start + self._most_rows]
+            part = Chunk(chunk.first + start, lines, chunk.unended)
+            if block := self._read_clean(part):
+                blocks = self._released(block)
+            elif self._stamps:
+                blocks = self._read_timed(part, self._stamps)
+            else:
+                blocks = self._read_untimed(part)
+            for block in blocks:
+                self._has_readings |= np.isfinite(block.values).any(axis=0)
+                yield block
 
     def warnings(self) -> list[str]:
         """Say what was odd in the rows read so far."""
         faults = Oddities()
-        for place, (count, line, cell) in self._bad_cells.items():
+        for place, (line, cell) in self._first_bad.items():
             if self._has_readings[place]:
-                faults.note("cells that hold no number, and count as missing", line, cell, count)
+                kind = "cells that hold no number, and count as missing"
+                faults.note(kind, line, cell, int(self._bad_counts[place]))
         told = self._oddities.warnings() + faults.warnings()
         if idle := [each.name for each in compress(self._layout.values, ~self._has_readings)]:
             told.append(f"no numbers in {listed(idle)}")
@@ -81,7 +85,7 @@ class Body:
         """Hand the lines to numpy's parser, which is quick but takes only full rows of numbers."""
         layout, delimiter, lines = self._layout, self._delimiter, chunk.lines
         marks = set(layout.decimals)
-        if layout.tags or layout.qualities or len(marks) > 1 or self._waiting_rows:
+        if layout.tags or layout.qualities or len(marks) > 1:
             return None
         if delimiter == " ":
             lines = [" ".join(line.split()) for line in lines]
@@ -114,103 +118,42 @@ class Body:
         numbers = range(chunk.first, chunk.first + len(lines))
         return Block(values, self._stamps.place(seconds, local, None, numbers))
 
-    def _read_any(self, chunk: Chunk) -> Block | None:
-        numbers, rows = self._data_rows(chunk)
+    def _read_untimed(self, chunk: Chunk) -> Iterator[Block]:
+        """Hold back rows of empty cells: they are steps, unless nothing else follows them."""
+        numbers, rows = self._records.split(chunk)
+        count = len(rows)
+        while count and not any(rows[count - 1]):
+            count -= 1
+        if count:
+            columns = list(zip(*rows[:count], strict=True))
+            yield from self._released(Block(self._values(columns, numbers[:count]), None))
+        self._held_rows += len(rows) - count
+
+    def _released(self, block: Block) -> Iterator[Block]:
+        while count := min(self._held_rows, self._most_rows):
+            self._held_rows -= count
+            yield Block(np.full((count, len(self._indices)), EMPTY), None)
+        yield block
+
+    def _read_timed(self, chunk: Chunk, stamps: Stamps) -> Iterator[Block]:
+        numbers, rows = self._records.split(chunk)
         if not rows:
-            return None
-        layout = self._layout
-        columns = list(zip(*rows, strict=True))
-        seconds = local = None
-        if self._stamps and layout.clock:
-            times = [columns[column.index] for column in layout.clock.columns]
-            seconds, local = self._stamps.read(times)
-            keep = np.ones(len(rows), bool)
-            for row in np.flatnonzero(np.isnan(seconds)):
-                keep[row] = self._keeps_untimed(numbers[row], rows[row])
-            if not keep.all():
-                numbers, rows = list(compress(numbers, keep)), list(compress(rows, keep))
-                if not rows:
-                    return None
-                columns, seconds, local = list(zip(*rows, strict=True)), seconds[keep], local[keep]
-        values = self._values(columns, numbers)
-        tags = self._tag_numbers(columns, numbers) if layout.tags else None
-        if self._stamps is None or seconds is None or local is None:
-            return Block(values, None)
-        values[np.isnan(seconds)] = EMPTY
-        if tags is not None:
-            tags[np.isnan(seconds)] = -1
-        return Block(values, self._stamps.place(seconds, local, tags, numbers), tags)
-
-    def _data_rows(self, chunk: Chunk) -> tuple[list[int], list[list[str]]]:
-        """Split lines into rows of the table's width, and leave out what is not data."""
-        width, delimiter, timed = self._layout.width, self._delimiter, self._stamps is not None
-        header = list(self._header.cells)
-        padding = f' \t\xa0"{delimiter}'
-        numbers: list[int] = []
-        rows: list[list[str]] = []
-        for number, line in enumerate(chunk.lines, chunk.first):
-            if not line.strip(padding):
-                # Without times, a row of empty cells is a step, unless only such rows follow.
-                self._waiting_rows += (
-                    not timed and bool(line.strip(" ")) and (line.count(delimiter) >= width - 1)
-                )
-                continue
-            cells = split(line, delimiter)
-            if cells == header or is_remark(line):
-                continue
-            if not timed and is_text(cells[0]) and self._is_footer(cells):
-                self._oddities.note(_NOT_DATA, number, line)
-                continue
-            if self._waiting_rows:
-                self._oddities.note(
-                    "rows of empty cells, which count as steps without readings",
-                    number - self._waiting_rows,
-                    count=self._waiting_rows,
-                )
-                numbers += [number] * self._waiting_rows
-                rows += [[""] * width] * self._waiting_rows
-                self._waiting_rows = 0
-            numbers.append(number)
-            rows.append(cells if len(cells) == width else self._to_width(cells, number, line))
-        return numbers, rows
-
-    def _is_footer(self, cells: list[str]) -> bool:
-        if _SUMMARY.fullmatch(cells[0]):
-            return True
-        alone = self._layout.width > 1 and not any(cell.strip() for cell in cells[1:])
-        return alone or (len(cells) < self._layout.width and not any(map(is_numeral, cells)))
-
-    def _to_width(self, cells: list[str], number: int, line: str) -> list[str]:
-        width = self._layout.width
-        if len(cells) < width:
-            if any(map(is_numeral, cells)):
-                self._oddities.note("rows that end early", number, line)
-            if self._delimiter == " ":
-                # Nothing shows which of the cells is the absent one.
-                return self._without_readings(cells + [""] * (width - len(cells)))
-            return cells + [""] * (width - len(cells))
-        extra = any(cell.strip() for cell in cells[width:])
-        if extra and not is_text(cells[width - 1]):
-            self._oddities.note("rows with too many cells, whose readings are unused", number, line)
-            return self._without_readings(cells[:width])
-        return cells[:width]
-
-    def _without_readings(self, cells: list[str]) -> list[str]:
-        for index in self._indices:
-            cells[index] = ""
-        return cells
-
-    def _keeps_untimed(self, number: int, cells: list[str]) -> bool:
-        """Whether a row whose time cannot be read is data, and not a total or a remark."""
-        assert self._layout.clock
-        assert self._stamps
-        time = " ".join(cells[column.index] for column in self._layout.clock.columns).strip()
-        worded = bool(time) and not any(map(str.isdigit, time))
-        if worded or not any(is_numeral(cells[index]) for index in self._indices):
-            self._oddities.note(_NOT_DATA, number, self._delimiter.join(cells))
-            return False
-        self._stamps.unreadable(number, time)
-        return True
+            return
+        indices = [column.index for column in stamps.clock.columns]
+        seconds, local = stamps.read([[cells[index] for cells in rows] for index in indices])
+        keep = np.isfinite(seconds)
+        for row in np.flatnonzero(~keep):
+            time = " ".join(rows[row][index] for index in indices).strip()
+            if self._records.is_data_without_time(numbers[row], rows[row], time):
+                stamps.unreadable(numbers[row], time)
+                keep[row], rows[row] = True, [""] * self._layout.width
+        if not keep.any():
+            return
+        numbers = list(compress(numbers, keep.tolist()))
+        columns = list(zip(*compress(rows, keep.tolist()), strict=True))
+        tags = self._tag_numbers(columns, numbers) if self._layout.tags else None
+        times = stamps.place(seconds[keep], local[keep], tags, numbers)
+        yield Block(self._values(columns, numbers), times, tags)
 
     def _values(self, columns: Sequence[Sequence[str]], numbers: list[int]) -> NDArray[np.float64]:
         layout = self._layout
@@ -219,8 +162,8 @@ class Body:
             cells = columns[column.index]
             values[:, place] = _read_numbers(cells, decimal)
             if (bad := np.flatnonzero(np.isinf(values[:, place]))).size:
-                count, *first = self._bad_cells.get(place, (0, numbers[bad[0]], cells[bad[0]]))
-                self._bad_cells[place] = (count + bad.size, *first)  # type: ignore[assignment]
+                self._first_bad.setdefault(place, (numbers[bad[0]], cells[bad[0]]))
+                self._bad_counts[place] += bad.size
             if quality := layout.qualities.get(column):
                 codes = columns[quality.index]
                 condemning = set(filter(quality.is_bad, set(codes)))

@@ -28,6 +28,7 @@ _FAULT = re.compile(
     re.IGNORECASE,
 )
 _NUMERAL = re.compile(r"([+-]?)([\d.,]*\d[\d.,]*)(e[+-]?\d+)? ?%?", re.ASCII)
+_BOOKKEEPERS_MINUS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _SPACED_GROUPS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{2,3}})*[{mark}]\d{{3}}") for mark in ".,"
@@ -48,6 +49,8 @@ def bare(cell: str) -> str:
 
 def _plain(cell: str) -> str:
     text = unicodedata.normalize("NFKC", bare(cell)[:_LONGEST]).lower().replace("\u2212", "-")
+    if negative := _BOOKKEEPERS_MINUS.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     return _SPACED_GROUPS.sub("", text)
 
 

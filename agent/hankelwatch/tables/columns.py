@@ -1,5 +1,6 @@
 """A table's columns, as its first rows show them."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from difflib import get_close_matches
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hankelwatch.tables.cells import bare, is_number, is_numeral, is_text, read_number
 from hankelwatch.tables.dates import is_time
@@ -56,10 +58,9 @@ class Column:
         return any(map(is_number, self.sample))
 
     @cached_property
-    def numbers(self) -> np.ndarray[tuple[int], np.dtype[np.float64]]:
+    def numbers(self) -> NDArray[np.float64]:
         """The readings among the cells."""
-        numbers = np.array([read_number(cell) for cell in self.cells])
-        return numbers[np.isfinite(numbers)]
+        return np.array(list(filter(math.isfinite, map(read_number, self.cells))))
 
     def _most(self, count: int) -> bool:
         return count * 2 > len(self.sample)

@@ -94,13 +94,13 @@ def parse_time(cell: str) -> Written | None:
     text = " ".join(bare(cell[: 4 * _LONGEST]).lower().split())
     if not 4 <= len(text) <= _LONGEST:
         return None
+    if found := _CTIME.fullmatch(text):
+        clock = _parse_clock(found[2])
+        return Written(f"{found[1]} {found[3]}", *clock) if clock else None
     if found := _DATE.match(text):
         rest = text[found.end() :]
         clock = _parse_clock(rest) if rest else (0.0, True)
         return Written(found[1], *clock) if clock else None
-    if found := _CTIME.fullmatch(text):
-        clock = _parse_clock(found[2])
-        return Written(f"{found[1]} {found[3]}", *clock) if clock else None
     if found := _ELAPSED.fullmatch(text):
         hours = int(found[1] or 0) * 24 + int(found[2])
         seconds = float(found[4].replace(",", "."))

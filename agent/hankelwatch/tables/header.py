@@ -69,6 +69,8 @@ def find_header(source: Source, rows: list[Row], delimiter: str, line: int | Non
         raise source.error(f"there are more than {MAX_COLUMNS:,} columns: export fewer")
     shape = _Shape([row.cells for row in body[len(body) // 2 :] if any(row.cells)])
     start = shape.first_data_row(body)
+    if start is None and len(body) == 1:
+        raise source.error("there are no rows of data, only one line with no numbers")
     if start is None:
         raise source.error(
             "no row holds numbers. If some do, say what separates them with --delimiter"
@@ -79,7 +81,7 @@ def find_header(source: Source, rows: list[Row], delimiter: str, line: int | Non
         chosen = next((row for row in above if row.number == line), None)
         if line and chosen is None:
             raise source.error("the line is empty, so check --header-line", line)
-    elif not above and _counts_columns(data[0].cells):
+    elif not above and _is_header_in_disguise(data):
         chosen, data = data[0], data[1:] or data
     else:
         chosen = shape.likeliest_header(above, delimiter)
@@ -102,10 +104,15 @@ def is_remark(line: str) -> bool:
     return line.startswith(("#", "```")) and not _NOT_REMARK.match(line)
 
 
-def _counts_columns(cells: list[str]) -> bool:
-    """Whether a row is 0, 1, 2..., as pandas heads columns that have no names."""
+def _is_header_in_disguise(rows: list[Row]) -> bool:
+    """Whether the first row is names such as "on" and "error", or pandas' 0, 1, 2..."""
+    cells = rows[0].cells
     numbers = cells[1:] if not cells[0] else cells
-    return len(numbers) > 2 and numbers == [str(count) for count in range(len(numbers))]
+    if len(numbers) > 2 and numbers == [str(count) for count in range(len(numbers))]:
+        return True
+    below = {cell for row in rows[1:_SAMPLE_ROWS] for cell in row.cells}
+    worded = all(cell and not (is_numeral(cell) or is_time(cell)) for cell in cells)
+    return worded and len(set(cells) - below) == len(cells)
 
 
 class _Shape:
@@ -187,7 +194,11 @@ class _Shape:
 
         best = max(rows, key=merit, default=None)
         # One cell above many columns is a title.
-        return best if best and (merit(best)[0] or self._is_list(best)) else None
+        return (
+            best
+            if best and (merit(best)[0] or (delimiter != " " and self._is_list(best)))
+            else None
+        )
 
     @staticmethod
     def _is_list(row: Row) -> bool:
@@ -200,7 +211,7 @@ def _names(row: Row, delimiter: str, shape: _Shape) -> list[str]:
     if delimiter == " " and len(cells) > shape.width:
         # Columns that are lined up have more than one space between names.
         spaced = re.split(r"\s{2,}", text.strip())
-        cells = spaced if len(spaced) >= shape.width - max(shape.leading_times(), 1) else cells
+        cells = spaced if len(spaced) >= shape.width - shape.leading_times() else cells
     names = [clean_name(cell) for cell in cells]
     lacking = shape.width - len(names)
     if delimiter == " " and 0 < lacking <= shape.leading_times():

@@ -191,8 +191,10 @@ def _decimal_marks(
     doubtful = next((cell for _, cell in evidence if cell and "," in cell), None)
     if usual is None and (doubtful or delimiter != ","):
         rows = survey([column.index for column in columns])
-        commas = (cell for cells in rows for cell in cells if "," in cell)
-        usual, doubtful = decimal_evidence(islice(commas, _CELLS_TO_SETTLE))
+        marked = (
+            cell for cells in rows for cell in cells if "," in cell or (doubtful and "." in cell)
+        )
+        usual, doubtful = decimal_evidence(islice(marked, _CELLS_TO_SETTLE))
     if usual is None and doubtful:
         if delimiter != ";":
             raise source.error(

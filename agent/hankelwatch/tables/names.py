@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 from hankelwatch.errors import InputError
 from hankelwatch.tables.columns import listed, loose
+from hankelwatch.tables.header import clean_name
 from hankelwatch.tables.table import Table
 from hankelwatch.text import printable
 
 _UNIT = re.compile(r"\s*(\[[^][]*\]|\([^()]*\))$")
 _MADE_UP = re.compile(r"column_\d+")
+_CODE_PAGES = (*(f"cp{page}" for page in range(1250, 1259)), "gbk", "cp932", "cp949", "cp850")
 _LABEL = re.compile(
     r".*(label|attack|anomal|outlier|changepoint|groundtruth).*"
     r"|(is|has)?(att|event|fault|faulty|failure|class|target|normal|abnormal|flag|marker)"
@@ -51,9 +53,25 @@ def match_sensors(table: Table, sensors: Sequence[str]) -> Matched:
         for stem, names in strangers.items()
         if stem and len(names) == len(wanted.get(stem, ())) == 1
     }
+    renamed |= _recoded(table, set(sensors) - set(columns) - set(renamed.values()))
     pairs = [f"{name} as {renamed[name]}" for name in columns if name in renamed]
     notes = (printable(f"{table.name}: reading {listed(pairs, 3)}"),) if pairs else ()
     return Matched(tuple(renamed.get(name, name) for name in columns), notes)
+
+
+def _recoded(table: Table, sensors: set[str]) -> dict[str, str]:
+    """Find the sensors whose names the table has in a code page other than the one guessed."""
+    if table.guessed_encoding is None:
+        return {}
+    columns = set(table.columns)
+    for page in _CODE_PAGES:
+        garbled = {
+            clean_name(name.encode(page, "replace").decode(table.guessed_encoding, "replace")): name
+            for name in sensors
+        }
+        if garbled.keys() <= columns:
+            return garbled
+    return {}
 
 
 def _by_stem(names: Iterable[str]) -> dict[str, list[str]]:

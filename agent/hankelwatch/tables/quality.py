@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from hankelwatch.tables.cells import bare
 from hankelwatch.tables.columns import Column
 
-# 192 to 219 are the good codes of OPC Classic.
-_GOOD = re.compile(r"good.*|ok|true|gut|valid|(?:19[2-9]|2[01]\d)(?:[.,]0+)?|0xc0")
+# 192 to 255 are the good codes of OPC Classic.
+_GOOD = re.compile(r"good.*|ok|true|gut|valid|(?:19[2-9]|2[0-4]\d|25[0-5])(?:[.,]0+)?|0xc0")
 _BAD = re.compile(r"bad.*|uncertain.*|false|schlecht|invalid|error.*|questionable|stale")
 _HEADING = re.compile(r"(.*?)(?:opc)?(?:quality|qualität|status|validity)(?:code)?|q|(?:is)?good")
 

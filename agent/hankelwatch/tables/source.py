@@ -51,6 +51,8 @@ class Chunk(NamedTuple):
 
     first: int
     lines: list[str]
+    unended: bool = False
+    """It is the file's last line, and has no line end."""
 
 
 class Source:
@@ -91,11 +93,11 @@ class Source:
             *lines, rest = (rest + text).split("\n")
             if len(lines[0] if lines else rest) > MAX_LINE:
                 raise self.error(f"the line is longer than {MAX_LINE:,} characters", first)
-            if rest and not piece:
-                lines.append(rest)
             if lines:
                 yield Chunk(first, lines)
                 first += len(lines)
+            if rest and not piece:
+                yield Chunk(first, [rest], unended=True)
             if progress:
                 progress(self._file.tell() / self._size)
 

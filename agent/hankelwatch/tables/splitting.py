@@ -8,7 +8,7 @@ from hankelwatch.tables.cells import is_number
 from hankelwatch.tables.dates import is_time
 from hankelwatch.tables.source import MAX_LINE, Chunk
 
-_DELIMITERS = "\t;|, "
+_DELIMITERS = "\t;|,"
 """Rarest inside a cell first, which settles a tie."""
 
 _BADLY_SPLIT = re.compile(r"[\t;|,]|\d \d")
@@ -46,17 +46,26 @@ def detect_delimiter(lines: Sequence[str]) -> str:
 
     def merit(delimiter: str) -> tuple[int, bool]:
         cells = [cell.strip() for line in sample for cell in split(line, delimiter)]
-        read = sum(
-            1 if is_number(cell) or is_time(cell) else -bool(_BADLY_SPLIT.search(cell))
-            for cell in cells
-        )
-        return read, delimiter != " " and len(cells) > len(sample)
+        read = sum(1 if _is_readable(cell) else -bool(_BADLY_SPLIT.search(cell)) for cell in cells)
+        return read, len(cells) > len(sample)
 
+    def leaves_spaced_numbers(line: str, delimiter: str) -> bool:
+        cells = split(line, delimiter)
+        unread = [cell.split() for cell in cells if cell.strip() and not _is_readable(cell)]
+        return len(cells) == 1 or any(all(map(_is_readable, (w[0], w[-1]))) for w in unread)
+
+    # Spaces are also found within times and names, so they count only if nothing else serves.
     best = max(_DELIMITERS, key=merit)
+    if 2 * sum(leaves_spaced_numbers(line, best) for line in sample) > len(sample):
+        best = max(best, " ", key=merit)
     # One name above lines such as "1,5" is a single column with decimal commas.
     if best == "," and "," not in lines[0] and all(map(is_number, lines[1:])) and lines[1:]:
         return ";"
     return best
+
+
+def _is_readable(cell: str) -> bool:
+    return is_number(cell) or is_time(cell)
 
 
 def whole_records(chunks: Iterable[Chunk], delimiter: str) -> Iterator[Chunk]:

@@ -48,6 +48,7 @@ class Spreading:
         if self.stuck:
             yield from chain([start], rest)
             return
+        assert start.times is not None
         tick = float(np.median(np.abs(np.diff(start.times[starts]))))
         # The recording began part of the way through its first timestamp.
         yield from self._spread(start, rest, tick, max(usual - int(lengths[0]), 0))

@@ -22,7 +22,7 @@ class Stamps:
     ) -> None:
         """`direction` is 1 or -1 where time should run one way down the file, and 0 otherwise."""
         self._source = source
-        self._clock = clock
+        self.clock = clock
         self._zone = zone
         self._direction = direction
         self._latest: float | None = None
@@ -35,7 +35,7 @@ class Stamps:
         self, columns: Sequence[Sequence[str]]
     ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """Return the seconds in the clock's columns, NaN where unreadable, and which are local."""
-        clock = self._clock
+        clock = self.clock
         cells = (
             columns[0] if len(columns) == 1 else list(map(clock.join, zip(*columns, strict=True)))
         )
@@ -68,17 +68,17 @@ class Stamps:
                 line,
             )
         times = seconds[known]
-        if self._zone and self._clock.dated:
+        if self._zone and self.clock.dated:
             shown = local[known]
             whose = np.zeros(len(known), np.int64) if tags is None else tags[known]
             times[shown] = self._zone.to_utc(times[shown], whose[shown])
         times = np.concatenate([times[:1] if self._latest is None else [self._latest], times])
-        if self._clock.wrap:
-            wraps = np.round(np.diff(times) / self._clock.wrap)
-            times[1:] -= np.cumsum(wraps) * self._clock.wrap
+        if self.clock.wrap:
+            wraps = np.round(np.diff(times) / self.clock.wrap)
+            times[1:] -= np.cumsum(wraps) * self.clock.wrap
         self._latest = float(times[-1])
         self._note_turns(np.diff(times), local[known], lines, known)
-        return times[np.cumsum(np.isfinite(seconds))]
+        return np.take(times, np.cumsum(np.isfinite(seconds)))
 
     def _note_turns(
         self,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +37,7 @@ class Table:
         self, source: Source, options: TableOptions, progress: Progress | None, stack: ExitStack
     ) -> None:
         self.name = source.name
+        self.guessed_encoding = source.encoding if source.encoding_is_guess else None
         self._source = source
         self._progress = progress
         self._zone = find_zone(options.timezone) if options.timezone else None
@@ -57,7 +58,8 @@ class Table:
         self.interval = 0.0
         """The usual seconds between the first rows' timestamps, or 0 if there are none."""
         first = self._header.rows
-        head = self._new_body().read(Chunk(first[0].number, [row.text for row in first]))
+        lines = Chunk(first[0].number, [row.text for row in first])
+        head = next(self._new_body().read(lines), None)
         if head and head.times is not None:
             steps = np.diff(np.unique(head.times))
             self.interval = float(np.median(steps)) if steps.size else 0.0
@@ -78,9 +80,9 @@ class Table:
         """What the user should know about how the file was read. Complete once it has been."""
         told = [*self._layout.warnings]
         strange = next((name for name in self.columns if not name.isascii()), None)
-        if strange and self._source.encoding_is_guess:
+        if strange and self.guessed_encoding:
             told.append(
-                f"the text is not UTF-8, and is read as {self._source.encoding}; "
+                f"the text is not UTF-8, and is read as {self.guessed_encoding}; "
                 f"if the name {strange} is wrong, pass --encoding"
             )
         if not self._header.present:
@@ -128,7 +130,7 @@ class Table:
 
     def _read(self) -> Iterator[Block]:
         self._body = self._new_body()
-        return filter(None, map(self._body.read, self._chunks(self._progress)))
+        return chain.from_iterable(map(self._body.read, self._chunks(self._progress)))
 
     def _read_sorted(self) -> Iterator[Block]:
         assert self._sorted
