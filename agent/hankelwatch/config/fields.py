@@ -23,8 +23,10 @@ _LISTEN = re.compile(r"(?:\[([0-9a-fA-F:.]+)\]:|([\w.-]+):)?([0-9]{1,5})")
 
 def name_problem(name: str, forbidden: str = "/\\+#") -> str | None:
     """Say why a name cannot be one topic level and one folder, if it cannot."""
-    if not name or name != name.strip() or not name.isprintable():
-        return "a name must be printable text, with no space at either end"
+    if not name:
+        return "a name cannot be empty"
+    if name != name.strip() or not name.isprintable():
+        return "a name may hold no invisible character, and no space at either end"
     if len(name) > MAX_NAME or len(name.encode()) > MAX_NAME_BYTES:
         return f"a name may have at most {MAX_NAME} characters and {MAX_NAME_BYTES} bytes"
     if any(character in name for character in forbidden):

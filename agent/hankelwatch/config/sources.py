@@ -11,7 +11,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 
 from hankelwatch.config.schema import TABLES, Document
 from hankelwatch.errors import InputError
-from hankelwatch.text import decode_text
+from hankelwatch.text import decode_text, detect_encoding
 
 ENVIRONMENT_PREFIX = "HANKELWATCH_"
 
@@ -20,7 +20,9 @@ MAX_FILE_BYTES = 4 << 20
 
 Key = tuple[str | int, ...]
 
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]")
 _HINTS = (
+    ("^```", "Remove the lines of backticks that came with a pasted example"),
     (
         r'=\s*"[^"]*\\',
         "A backslash inside double quotes starts an escape: use 'single quotes', or /",
@@ -56,6 +58,9 @@ def _read_text(path: Path) -> str:
         raise InputError(f"cannot read the config {path}: {error.strerror}") from None
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES >> 20} MB: is it really the config?")
+    if detect_encoding(content) == "cp1252" and _UTF8_LETTER.search(content):
+        line = content.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(f"{path} mixes two encodings, first on line {line}: save it as UTF-8")
     return decode_text(content).rstrip("\x1a")  # `copy` on Windows ends a file with this
 
 

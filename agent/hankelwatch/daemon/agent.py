@@ -1,7 +1,6 @@
 """The agent: puts the parts together, starts and stops them, and takes a new config."""
 
 import logging
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from threading import Thread
@@ -20,13 +19,12 @@ from hankelwatch.daemon.engine import Engine
 from hankelwatch.daemon.health import PROBLEMS
 from hankelwatch.daemon.http import HttpServer
 from hankelwatch.daemon.metrics import Series, build_registry, monitor_series
-from hankelwatch.daemon.storage.folder import SOCKET, StateFolder
+from hankelwatch.daemon.storage.folder import StateFolder
 from hankelwatch.daemon.watch import Watch
 from hankelwatch.errors import InputError
 
 log = logging.getLogger(__name__)
 
-SOCKET_RETRY_SECONDS = 5.0
 _NEEDS_RESTART = {
     "name": "name",
     "prefix": "prefix",
@@ -53,7 +51,7 @@ class Agent:
         self._state = StateFolder(config.state_dir)
         self._engine: Engine | None = None
         self._control: ControlServer | None = None
-        self._control_due = 0.0
+        self._control_failed = False
         self._threads: list[Thread] = []
         self._stopping = self._reloading = False
 
@@ -111,12 +109,8 @@ class Agent:
         for thread in self._threads:
             if not thread.is_alive():
                 raise RuntimeError(f"the thread {thread.name} has died")
-        if self._control is None and time.monotonic() >= self._control_due:
-            self._control_due = time.monotonic() + SOCKET_RETRY_SECONDS
-            with suppress(OSError), self._state.writing(self._state.path / SOCKET):
-                self._control = ControlServer(self._state.path, engine.hurry)
-                self._threads.append(self._control.start("control"))
-                stack.callback(self._control.stop)
+        if self._control is None and self._state.is_held:
+            self._open_control(engine, stack)
         while self._control and not self._control.requests.empty():
             request, reply = self._control.requests.get()
             try:
@@ -126,6 +120,17 @@ class Agent:
             except Exception as error:
                 log.exception("an operator's request failed")
                 reply.set_exception(InputError(f"that failed ({error!r}): see the agent's log"))
+
+    def _open_control(self, engine: Engine, stack: ExitStack) -> None:
+        try:
+            self._control = ControlServer(self._state.path, engine.hurry)
+        except OSError as error:
+            if not self._control_failed:
+                log.warning("ctl cannot work until %s takes a socket: %s", self._state.path, error)
+            self._control_failed = True
+        else:
+            self._threads.append(self._control.start("control"))
+            stack.callback(self._control.stop)
 
     def _obey(self, engine: Engine, request: Request, reply: Reply) -> None:
         action = request.get("action")
@@ -137,9 +142,9 @@ class Agent:
             reply.set_result({"message": f"reloaded {self.config.path}"})
             return
         watch = self._named(engine, request)
+        engine.disk.drain()
         if engine.fitter.is_busy_with(watch):
             raise InputError(f"{watch.name} is fitting a model: try again when it has finished")
-        engine.disk.drain()
         if action == "accept":
             alert_id = str(request["alert"]) if request.get("alert") else None
             actions.accept(watch, alert_id, engine.ledger, engine.fitter, reply)

@@ -32,6 +32,8 @@ from hankelwatch_detector import Model
 TICK_SECONDS = 0.25
 AFTER_ALERT_SECONDS = 0.02
 """An alert brings the next tick, and so the saving, forward to when it has left the machine."""
+LAST_WORK_SECONDS = 2.0
+"""How long a backlog may delay leaving the broker. Alerts from the rest wait in the outbox."""
 LOOKS_PER_TICK = 50
 """Monitors whose status is renewed in a tick, which keeps a tick to a few milliseconds."""
 
@@ -68,7 +70,7 @@ class Engine:
         self.router.configure()
         self._connect()
         self._welcome()
-        known = {*self.outbox.monitors, *self._session.monitors}
+        known = {*self.ledger.alerting(), *self._session.monitors}
         self._dismiss(known.difference(self.roster.watches))
         return threads
 
@@ -94,17 +96,18 @@ class Engine:
 
     def look_at(self, watch: Watch) -> None:
         """Judge what is ready, and tell the bus and the metrics how the monitor stands."""
-        for alert in watch.advance(self._now):
-            self.ledger.record(watch, alert)
+        self._advance([watch])
         self._report(watch, time.monotonic())
 
     def waiting_for(self, watch: Watch) -> list[str]:
         """Return what the monitor's decoder lacks, if that can be why readings are missing."""
-        lacking = watch.status.silent or watch.tally.last_reading is None
-        return self._waiting.get(watch.spec.decode, []) if lacking else []
+        return self._waiting.get(watch.spec.decode, []) if watch.lacks_readings else []
 
     def reconfigure(self, config: Config, models: dict[str, Model]) -> None:
-        self.saver.save_all(self.roster.watches.values())
+        specs, watches = {spec.name: spec for spec in config.monitors}, self.roster.watches.values()
+        self.saver.save_all(
+            [w for w in watches if w.configured or w.spec != specs.get(w.spec.name)]
+        )
         new_broker = config.broker != self._config.broker
         self._config = config
         if new_broker:
@@ -151,7 +154,9 @@ class Engine:
 
     def _disconnect(self) -> None:
         link = self.announcer.link
-        self._take(link.receive(0))
+        deadline = time.monotonic() + LAST_WORK_SECONDS
+        while link.backlog and time.monotonic() < deadline:
+            self._take(link.receive(0))
         self.announcer.say_goodbye("stopped")
         link.close()
         while batch := link.receive(0):
@@ -188,8 +193,9 @@ class Engine:
         alerted = []
         for watch in watches:
             if alerts := watch.advance(self._now):
-                for alert in alerts:
-                    self.ledger.record(watch, alert)
+                with watch.guarded():
+                    for alert in alerts:
+                        self.ledger.record(watch, alert)
                 self.announcer.send_alerts()
                 alerted.append(watch)
         if alerted:
@@ -199,12 +205,12 @@ class Engine:
                 self._report(watch, now)
 
     def _report(self, watch: Watch, now: float) -> None:
-        watch.refresh(now)
-        self.ledger.reconcile(watch, now)
-        self.announcer.send_alerts()
-        waiting = self.waiting_for(watch)
-        self.announcer.send_state(watch, waiting, now)
-        self.health.observe(watch, waiting, now)
+        with watch.guarded():
+            watch.refresh(now)
+            self.ledger.reconcile(watch, now)
+            self.announcer.send_alerts()
+            self.announcer.send_state(watch, self.waiting_for(watch), now)
+            self.health.observe(watch, now)
 
     def _tick(self, now: float) -> None:
         watches = self.roster.watches
@@ -222,7 +228,7 @@ class Engine:
         self.saver.tick(watches.values(), now)
         self.fitter.tick()
         self._note_session(now)
-        self.health.tick([line for lines in self._waiting.values() for line in lines], now)
+        self.health.tick(self._waiting, now)
 
     def _welcome(self) -> None:
         """Settle with the bus what monitors that have just started know, before they judge."""

@@ -63,6 +63,8 @@ class Fitter:
     def close(self) -> None:
         """Start no more fits. One that is running is done again after the next start."""
         self._closed = True
+        for watch in list(self._listeners):
+            self._report(watch, "the agent is stopping")
 
     def _start_one(self, watches: Iterable[Watch]) -> None:
         for watch in watches:

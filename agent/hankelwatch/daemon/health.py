@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 from hankelwatch.bus import CAUSES, Connected, Dropped, Event, Subscribed, Trouble
 from hankelwatch.daemon.announcing import Announcer
@@ -10,6 +10,7 @@ from hankelwatch.daemon.logs import Throttle
 from hankelwatch.daemon.roster import Roster
 from hankelwatch.daemon.routing import Router
 from hankelwatch.daemon.watch import Watch
+from hankelwatch.decode import DecodeSettings
 from hankelwatch.units import format_duration
 
 log = logging.getLogger(__name__)
@@ -94,11 +95,11 @@ class Health:
                 *(event.count, event.topic),
             )
 
-    def observe(self, watch: Watch, waiting: Sequence[str], now: float) -> None:
-        """Log, once it has settled, that a monitor lacks sensors or waits for something."""
+    def observe(self, watch: Watch, now: float) -> None:
+        """Log, once it has settled, that a monitor lacks sensors."""
         status = watch.status
         missing = status.silent if watch.tally.last_reading else ()
-        news = (missing, status.unknown if missing else (), waiting)
+        news = (missing, status.unknown if missing else ())
         before, since = self._told.get(watch.name, (None, None))
         if news != before:
             self._told[watch.name] = news, now
@@ -106,18 +107,29 @@ class Health:
             self._told[watch.name] = news, None
             if missing:
                 watch.throttle.log("missing", logging.WARNING, "%s", status.detail)
-            if waiting:
-                watch.throttle.log("waiting", logging.WARNING, "%s", "; ".join(waiting[:5]))
 
     def forget(self, monitor: str) -> None:
         self._told.pop(monitor, None)
 
-    def tick(self, waiting: Sequence[str], now: float) -> None:
+    def tick(self, waiting: Mapping[DecodeSettings, list[str]], now: float) -> None:
         self._beat = now
         denied = [self._announcer.explain(topic) for topic in list(self._announcer.denied)[:3]]
         causes = {"publish_denied"} if denied else set()
-        reasons = [*denied, *waiting, *self._unheard(now, causes), *self._hindered()]
+        reasons = [*denied, *self._awaited(waiting), *self._unheard(now, causes), *self._hindered()]
         self._reasons, self._causes = reasons[:MAX_REASONS], causes
+
+    def _awaited(self, waiting: Mapping[DecodeSettings, list[str]]) -> Iterator[str]:
+        """A decoder also waits for devices that nobody watches, which is no obstacle."""
+        watches = self._roster.watches.values()
+        for settings, lines in waiting.items():
+            if not lines:
+                continue
+            specs = {name for name, spec in self._roster.specs.items() if spec.decode == settings}
+            own = [watch for watch in watches if watch.spec.name in specs]
+            memberless = specs.difference(watch.spec.name for watch in own)
+            if memberless or any(watch.lacks_readings for watch in own):
+                self._throttle.log("waiting", logging.WARNING, "%s", "; ".join(lines[:5]))
+                yield from lines
 
     def _unheard(self, now: float, causes: set[str]) -> Iterator[str]:
         for spec in self._roster.specs.values():

@@ -35,6 +35,10 @@ class Ledger:
         latest = self._outbox.latest(monitor, kind)
         return latest if latest and latest["event"] == "raised" else None
 
+    def alerting(self) -> list[str]:
+        """Return the monitors for which an alert stands."""
+        return [m for m in self._outbox.monitors if any(self.standing(m, kind) for kind in KINDS)]
+
     def record(self, watch: Watch, alert: Alert) -> None:
         """Pass a monitor's alert to the outbox, unless the bus already knows as much."""
         standing, payload = self.standing(watch.name, alert.kind), alert.payload()
@@ -78,7 +82,6 @@ class Ledger:
             self._differing_since.pop((monitor, kind), None)
             if standing := self.standing(monitor, kind):
                 self._clear(standing, None, why)
-        self._outbox.forget(monitor)
 
     def own_id(self, watch: Watch, public_id: str) -> str:
         """Return the id by which a monitor knows the attack that the bus knows by `public_id`."""

@@ -64,10 +64,6 @@ class Outbox:
         entry = self._latest.get(monitor, {}).get(kind)
         return entry[1] if entry else None
 
-    def forget(self, monitor: str) -> None:
-        """Drop what `latest` knows of a monitor. Its waiting alerts are still sent."""
-        self._latest.pop(monitor, None)
-
     def add(self, alert: Payload) -> None:
         self._journal.append((self._next, alert))
         self._insert(self._next, alert)

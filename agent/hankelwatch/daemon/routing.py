@@ -26,6 +26,8 @@ REASONS = (*REJECT_REASONS, "unwatched", "too_many_monitors")
 CACHE_BYTES = 16 << 20
 """About 25,000 topics. Beyond it the cache starts afresh, which costs time and loses nothing."""
 _ENTRY_BYTES = 200
+_EVERYDAY = ("retained", "unwatched", "not_a_number", "missing_value", "bad_quality", "historical")
+"""Reasons that a healthy plant gives too, and that are therefore logged as no warning."""
 
 _Decode = Callable[[str, bytes, float, bool], Sequence[Frame]]
 _Interest = tuple[MonitorSpec, TopicFilter]
@@ -108,7 +110,7 @@ class Router:
 
     def reject(self, reason: str, topic: str, detail: str, count: int = 1) -> None:
         self.rejected[reason] += count
-        level = logging.INFO if reason in ("retained", "unwatched") else logging.WARNING
+        level = logging.INFO if reason in _EVERYDAY else logging.WARNING
         self._throttle.log(reason, level, "not read on %.200s: %s (%s)", topic, detail, reason)
 
     def _fan_out(

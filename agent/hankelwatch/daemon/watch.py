@@ -51,10 +51,15 @@ class Watch:
         self.has_own_model = False
         self._retry_at = math.inf
         self._retry_after = FIRST_RETRY
+        self._failed_at = -math.inf
 
     @property
     def is_halted(self) -> bool:
         return isinstance(self.monitor, Halted)
+
+    @property
+    def lacks_readings(self) -> bool:
+        return bool(self.status.silent) or self.tally.last_reading is None
 
     def open(self) -> None:
         """Start from the state folder. A model that cannot be used is never replaced unasked."""
@@ -139,10 +144,14 @@ class Watch:
     def fault(self, error: Exception) -> None:
         """Go blind for a while, and then start again with the same model."""
         self.tally.errors += 1
+        now = time.monotonic()
+        if now > self._failed_at + 2 * LAST_RETRY:
+            self._retry_after = FIRST_RETRY
+        self._failed_at = now
         self.log.error("failed; starting again in %g s", self._retry_after, exc_info=error)
         reason = f"the monitor failed ({error!r:.200}), and will be started again"
         self._use(Halted(self.name, reason, time.time(), self.monitor.model))
-        self._retry_at = time.monotonic() + self._retry_after
+        self._retry_at = now + self._retry_after
         self._retry_after = min(LAST_RETRY, 2 * self._retry_after)
 
     def _use(self, monitor: Monitor | Halted) -> None:

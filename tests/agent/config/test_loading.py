@@ -58,6 +58,12 @@ def test_a_config_saved_on_windows_loads(load, encoding):
     assert load(text, encoding).monitors[0].settings.sensors == ("Füllstand",)
 
 
+def test_a_config_in_two_encodings_is_not_misread(path):
+    path.write_bytes('[monitors.a]\ntopics = ["süd"]\n'.encode() + "# 5 °C".encode("cp1252"))
+    with pytest.raises(InputError, match="two encodings, first on line 3"):
+        load_config(path)
+
+
 def test_the_environment_overrides_the_file(load, monkeypatch):
     for name, value in {
         "BROKER__URL": "mqtt://elsewhere:1",

@@ -11,7 +11,8 @@ from hankelwatch.bus import Publisher
 from hankelwatch.decode import Decoder
 from hankelwatch.pipeline import MonitorSettings, learn_recordings
 from hankelwatch.readings import Rows
-from tests.integration.daemon.checks import is_in, not_ready_because, reaches, subscribed
+from tests.agent.decode import sparkplug_wire as wire
+from tests.integration.daemon.checks import is_in, not_ready_because, order, reaches, subscribed
 from tests.integration.daemon.plant import (
     ALERTS,
     CALM,
@@ -220,3 +221,24 @@ def test_two_agents_share_a_process_and_free_their_ports(broker, embed, boiler):
         with pytest.raises(ConnectionRefusedError):
             socket.create_connection(("127.0.0.1", agent.port)).close()
     reaches(first.start(), "broker_connected")
+
+
+def test_sparkplug_in_mid_session_waits_for_a_birth_and_asks_only_if_it_may(broker, listen, embed):
+    orders = listen(broker, "spBv1.0/works/NCMD/#")
+    config = monitor("press", "spBv1.0/works/DDATA/edge/{device}")
+    agent = subscribed(embed(broker, config))
+    data = wire.payload(START, 7, wire.metric(alias=1, double=2.5))
+    broker.publish("spBv1.0/works/DDATA/edge/p1", data)
+    not_ready_because(agent, "set request_rebirth = true")
+    agent.wait_for_log("waiting for the Sparkplug birth")
+    assert orders.messages == []
+
+    agent.write(config + "request_rebirth = true")
+    order(agent, "reload")
+    broker.publish("spBv1.0/works/DDATA/edge/p1", data)
+    agent.wait_until(lambda: orders.payloads("spBv1.0/works/NCMD/edge"), "the request")
+    force = wire.metric("force", 1, wire.DOUBLE, double=2.0)
+    broker.publish("spBv1.0/works/NBIRTH/edge", wire.payload(START, 0, wire.birth_number(1)))
+    broker.publish("spBv1.0/works/DBIRTH/edge/p1", wire.payload(START, 1, force))
+    reaches(agent, "sensors", monitor="press.p1")
+    reaches(agent, "ready")

@@ -34,6 +34,10 @@ class StateFolder:
         with self._lock:
             return next(iter(self._failures.values()), None)
 
+    @property
+    def is_held(self) -> bool:
+        return self._descriptor is not None
+
     def open(self) -> None:
         """Create and lock the folder. Raises InputError if another agent has it."""
         try:

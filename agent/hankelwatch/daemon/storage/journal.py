@@ -41,7 +41,8 @@ class Journal:
             return []
         records: list[Record] = []
         try:
-            header, *lines, _torn = self._path.read_bytes().split(b"\n")
+            header, *lines = self._path.read_bytes().split(b"\n")
+            del lines[-1:]  # empty, or cut short by a crash
             with suppress(ValueError, LookupError, TypeError):
                 check_format(orjson.loads(header)["format"], FORMAT)
                 header = b""
@@ -56,15 +57,15 @@ class Journal:
                 "%s cannot be read in full: %s. It is kept as %s.kept-N; alerts in it that were "
                 "not delivered may be missing",
                 self._path,
-                "it is damaged" if "unpack" in str(error) else error,
+                error,
                 OUTBOX,
             )
         return records
 
     def append(self, record: Record) -> None:
+        line = _line(record)  # first, so that what cannot be written is refused at once
         if not self.complete or self._descriptor is None:
             return
-        line = _line(record)
         try:
             while line:
                 line = line[os.write(self._descriptor, line) :]
