@@ -44,11 +44,11 @@ def parse_duration(text: str) -> float:
 
 
 def format_duration(seconds: float) -> str:
-    """Write seconds to three figures, in the largest unit that keeps the number readable."""
-    for unit in ("d", "h", "m"):
-        count = seconds / _UNITS[unit]
-        if count >= 2 or count == 1:
-            return f"{count:.0f}{unit}" if count >= 100 else f"{count:.3g}{unit}"
+    """Write seconds to about three figures, as `parse_duration` reads them: "3m20s"."""
+    for large, small in (("d", "h"), ("h", "m"), ("m", "s")):
+        if seconds >= 2 * _UNITS[large] or seconds == _UNITS[large]:
+            whole, rest = divmod(round(seconds / _UNITS[small]), _UNITS[large] // _UNITS[small])
+            return f"{whole:.0f}{large}" + (f"{rest:.0f}{small}" if rest and whole < 100 else "")
     return f"{seconds * 1000:.3g}ms" if 0 < seconds < 0.9995 else f"{seconds:.3g}s"
 
 

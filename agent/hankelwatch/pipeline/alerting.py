@@ -54,7 +54,7 @@ class Alerting:
         after = format_duration(length) if self._timed else f"{length:.0f} rows"
         news = "the plant behaves as learned" if kind == "attack" else "every sensor reports"
         peak = None if raised.score is None else max(self._peak, raised.score)
-        summary = why or f"{news} again, after {after}"
+        summary = why or f"{news} again" + (f", after {after}" if length else "")
         self._events.append(
             replace(raised, event="cleared", time=time, score=peak, summary=summary)
         )

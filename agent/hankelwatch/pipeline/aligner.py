@@ -196,5 +196,6 @@ class Aligner:
         promised = [i for i, cell in enumerate(cells) if channels.all[cell - FIRST].on_change]
         watcher.holder.hold_for_ever(promised)
         slots.holding = {cells[index] for index in np.flatnonzero(watcher.holder.holding())}
+        slots.on_change = {cells[i] for i in np.flatnonzero(watcher.holder.holding(math.inf))}
         wanted = range(FIRST, channels.width) if self._learning else cells
         slots.awaited = [cell for cell in wanted if cell not in watcher.unwanted]

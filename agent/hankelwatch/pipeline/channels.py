@@ -14,6 +14,8 @@ MAX_UNKNOWN = 100
 """Unknown sensors that are remembered by name."""
 MAX_NAME = 256
 """Characters of such a name."""
+_UNNAMED = ("value", "val", "v")
+"""What a recording calls its only sensor, where a payload leaves the naming to the topic."""
 _MAX_ROUTED_FIELDS = 20_000
 """Bounds the cache of routes against devices that keep changing their fields."""
 
@@ -153,6 +155,8 @@ class Channels:
         if index is not None and (name or self._learning):
             return index
         name = name or next((alias for alias in aliases if alias in self._by_name), None)
+        if name is None and not origin.field and len(self._by_name) == 1:
+            name = next((name for name in self._by_name if name.lower() in _UNNAMED), None)
         if name is not None:
             holder = self.all[self._by_name[name]].origin
             if holder is None or self._claim(origin, name) < self._claim(holder, name):

@@ -60,8 +60,13 @@ class Holder:
         """Take the silence of these sensors to mean no change."""
         self._hold[list(sensors)] = math.inf
 
-    def holding(self) -> Mask:
-        return self._hold > 0
+    def forget(self, sensors: Mask) -> None:
+        """Stop holding the present values of these sensors."""
+        self._value[sensors] = np.nan
+
+    def holding(self, at_least: float = 1) -> Mask:
+        """Return the sensors whose value stands for at least so many steps."""
+        return self._hold >= at_least
 
     def lapsed(self) -> Mask:
         """Return the sensors that have given nothing usable for too long."""
@@ -84,7 +89,7 @@ class Holder:
         return Silence(
             self.time + (first - self.step) * self._period,
             self.time + (onset - self.step) * self._period,
-            due < step,
+            due < max(step, first + 2),
         )
 
     def fill(self, rows: Table) -> Iterator[Stretch]:
@@ -107,6 +112,8 @@ class Holder:
         holes = np.diff(rows[:, STEP], prepend=self.step) - 1
         longest = max(MAX_HOLE, min(MAX_HELD_HOLE, float(self._hold.min())))
         gaps = (holes > longest) | (rows[:, BREAK] != 0)
+        # A device is declared dead some time after it stops, so what it held until then is void.
+        gaps |= (holes > 0) & np.isnan(rows[:, FIRST:]).all(axis=1) & (longest > MAX_HOLE)
         chunks = np.cumsum(np.where(gaps, 1, holes + 1)) // _CHUNK
         starts = np.flatnonzero(gaps[1:] | (np.diff(chunks) != 0)) + 1
         for start, part in zip([0, *starts], np.split(rows, starts), strict=True):

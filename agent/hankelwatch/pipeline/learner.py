@@ -15,6 +15,7 @@ from hankelwatch.pipeline.ring import FIRST, STEP, Ring, Table, widened
 from hankelwatch.pipeline.status import Learning
 from hankelwatch.units import format_duration
 from hankelwatch_detector import TooLittleDataError, samples_needed
+from hankelwatch_detector.exact import fit_exact
 from hankelwatch_detector.readiness import assess_readiness
 
 MAX_LEARNING_CELLS = 20_000_000
@@ -25,6 +26,10 @@ DEFAULT_STEPS = 1800
 """The least that is learned when the user sets no length."""
 _ASSESSMENTS = 8
 """How often in a learning period to ask whether the data still add information."""
+_EXACT_GROWTH = 1.1
+"""Noise-free data need far less than DEFAULT_STEPS. They are looked for at each such growth."""
+_VARIED = 20
+"""Distinct values that show a sensor to be moving. A plant at rest is predictable, too."""
 
 
 class Learner:
@@ -47,6 +52,7 @@ class Learner:
         self._waiting = Ring(1, channels.width)
         self._informative: bool | None = None
         self._note = ""
+        self._next_exact = float(_VARIED)
         # Staggered, so that a fleet of monitors does not assess all at once.
         self._next_assessment = (0.5 + zlib.crc32(name.encode()) / 2**32) / _ASSESSMENTS
 
@@ -58,12 +64,17 @@ class Learner:
             natural = max(MAX_HOLE, min(MAX_HELD_HOLE, self._asked // 10))
             covered = self._covered + np.cumsum(np.where(steps > natural, 1, steps))
             target = self._target()
-            count = min(len(rows), int(np.searchsorted(covered, target)) + 1)
+            early = self._until_ready and self._next_exact < DEFAULT_STEPS
+            stop = min(target, self._next_exact) if early else target
+            count = min(len(rows), int(np.searchsorted(covered, stop)) + 1)
             _store(self._samples, rows[:count], target, MAX_LEARNING_CELLS)
             self._covered, self._last_step = int(covered[count - 1]), float(rows[count - 1, STEP])
             rows = rows[count:]
             if self._covered >= min(1, self._next_assessment) * target:
                 self._assess()
+            if self._until_ready and self._next_exact <= self._covered < DEFAULT_STEPS:
+                self._next_exact = _EXACT_GROWTH * self._covered
+                self.complete = self._is_noise_free()
         if len(rows):
             for _ in range(_store(self._waiting, rows, 0, MAX_WAITING_CELLS)):
                 self._on_drop("overflow", "too many samples came while the model was being fitted")
@@ -113,6 +124,14 @@ class Learner:
         sensors = max(1, len(self._channels.all))
         wanted = min(self._asked, MAX_LEARNING_CELLS // (FIRST + sensors))
         return max(wanted, samples_needed(sensors), self._extended)
+
+    def _is_noise_free(self) -> bool:
+        """Say whether the paper's safe time has come, after which more data adds nothing."""
+        values = self.samples()[:, FIRST:]
+        if len(values) < samples_needed(values.shape[1]) or not np.isfinite(values).all():
+            return False
+        varied = np.median([len(np.unique(column)) for column in values.T]) >= _VARIED
+        return bool(varied) and fit_exact(values) is not None
 
     def _assess(self) -> None:
         target = self._target()

@@ -29,7 +29,7 @@ class Origin(NamedTuple):
         """Return every name that a model may know it by, the most telling first."""
         names = self.names()[::-1]
         renamed = [settings.rename[name] for name in names if name in settings.rename]
-        return [*renamed, *names, self.names()[0].replace("/", ".").rpartition(".")[2]]
+        return [*renamed, *names, names[-1].replace("/", ".").rpartition(".")[2]]
 
 
 def matches(names: Iterable[str], patterns: Sequence[str]) -> bool:

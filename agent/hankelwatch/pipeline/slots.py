@@ -40,6 +40,8 @@ class Slots:
         self.awaited: Collection[int] = range(FIRST, width)
         self.holding: Collection[int] = ()
         """Cells of sensors whose value stands until their next reading."""
+        self.on_change: Collection[int] = ()
+        """Those of them whose silence is no sign of a lost reading."""
         self.on_place: Callable[[int, int, bool], None] | None = None
         """Told a delivery's row, its step, and whether it added to that sample."""
         self._period = period
@@ -121,13 +123,14 @@ class Slots:
         wait += self.patience(now)
         settled = abs(now - self._widened) > wait
         most = MAX_OPEN_CELLS // self.width
+        holes_are_usual = 0 < len(self.awaited) <= len(self.on_change)
         rows = []
         while self._order:
             step = self._order[0]
             slot = self._open[step]
-            follows = step == self.floor or step - 1 <= through
+            follows = step == self.floor or step - 1 <= through or holes_are_usual
             if not (
-                (follows and settled and (ABSENT not in slot.row or self._is_complete(step, slot)))
+                (follows and settled and self._is_complete(step, slot, now))
                 or step <= through
                 or abs(now - slot.arrival) > wait
                 or len(self._open) > most
@@ -172,12 +175,15 @@ class Slots:
             self._head, self._head_arrival = step, arrival
         return slot
 
-    def _is_complete(self, step: int, slot: _Slot) -> bool:
+    def _is_complete(self, step: int, slot: _Slot, now: float) -> bool:
         row = slot.row
+        if ABSENT not in row:
+            return True
+        over = self._head > step + 1 or now - slot.arrival > self._pace + GRACE / 4
         for cell in self.awaited:
-            if row[cell] == ABSENT and (
-                cell not in self._lapsed or self._revived.get(cell, -math.inf) > step - 2 * LATENESS
-            ):
+            if row[cell] != ABSENT or (over and cell in self.on_change):
+                continue
+            if cell not in self._lapsed or self._revived.get(cell, -math.inf) > step - 2 * LATENESS:
                 return False
         return True
 

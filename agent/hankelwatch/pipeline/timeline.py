@@ -124,7 +124,7 @@ class Timeline:
         return self.head + max(0.0, min(most, (arrival - self._head_arrival) / self._period))
 
     def _put_now(self, delivery: Delivery) -> None:
-        position = self._head_at(delivery.arrival)
+        position = self._head_at(delivery.arrival, math.inf)
         self._slots.put(round(position), self._origin + position * self._period, delivery)
 
     def _accept(self, clock: Clock, time: float, delivery: Delivery) -> None:

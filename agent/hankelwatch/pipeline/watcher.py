@@ -58,6 +58,9 @@ class Watcher:
         """Samples that had no reading of their own."""
         self.on_verdicts: Callable[[Table, Verdicts, Mask], None] | None = None
         """Given each stretch, its verdicts, and where an attack alert stands in it."""
+        self._on_change = np.array(
+            [matches(names_of(s, learned, settings), settings.on_change) for s in model.sensors]
+        )
         self._alerting = alerting
         self._columns = np.array([STEP, TIME, BREAK, *cells])
         width = len(self._columns)
@@ -98,6 +101,8 @@ class Watcher:
         own = {k.removeprefix("detector."): v for k, v in arrays.items() if "detector." in k}
         self.detector.restore(own)
         self.holder.restore(arrays)
+        # A protocol's promise holds only for a listener who missed nothing.
+        self.holder.forget(self.holder.holding(math.inf) & ~self._on_change)
 
     def fall_silent(self, silence: Silence) -> None:
         self.silent = self._named(silence.sensors)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hankelwatch.errors import InputError
-from hankelwatch.pipeline import MonitorSettings, Scan, mismatch, model_period
+from hankelwatch.pipeline import MonitorSettings, Scan, learn_recordings, mismatch, model_period
 from hankelwatch.readings import Frame
 from hankelwatch.simulation import SENSORS, Attack, record
 from hankelwatch_detector import DataError
@@ -169,6 +169,40 @@ def test_values_that_a_protocol_holds_stand_until_they_are_declared_missing():
     assert not bench.alerts
     bench.feed([frame(100, [math.nan] * len(SENSORS))], linger=30)
     assert ("blind", "raised") in events(bench)
+
+
+def on_change(values, start=0):
+    """Frames as Sparkplug gives them: all of the first row, and then only what has changed."""
+    changed = np.diff(values, axis=0, prepend=np.nan) != 0
+    return [
+        Message(time, "plc", Frame(tuple(np.array(SENSORS)[new]), row[new].tolist(), time, True))
+        for time, row, new in zip(
+            START + start + np.arange(len(values)), values, changed, strict=True
+        )
+    ]
+
+
+def test_sensors_that_report_on_change_are_judged_within_two_steps():
+    bench = Bench(model()).feed(on_change(plant()[:100]))
+    assert bench.monitor.status().time >= START + 97
+
+
+def test_a_device_that_hangs_before_it_is_declared_dead_is_no_attack():
+    death = Message(START + 245, "plc", Frame(SENSORS, [math.nan] * len(SENSORS), None, True))
+    bench = Bench(model()).feed([*on_change(plant()[:200]), death, *on_change(plant()[300:], 300)])
+    assert events(bench) == [("blind", "raised"), ("blind", "cleared")]
+    assert len(bench.alerts[0].suspects) == len(SENSORS)
+
+
+def test_noise_free_data_end_learning_early_and_a_plant_at_rest_does_not():
+    waves = np.sin(np.arange(400)[:, None] * [0.1, 0.37] + 1)
+    assert Bench().feed(shared(waves, ["a", "b"])).monitor.state == "normal"
+    assert Bench().feed(shared(np.ones((400, 2)), ["a", "b"])).monitor.state == "learning"
+
+
+def test_a_recording_s_only_column_called_value_is_found_on_the_bus():
+    learned = learn_recordings(["value"], [[rows_of(learning_data()[:, :1])]], MonitorSettings())
+    assert Bench(learned).feed(shared(plant()[:20, :1], [""])).monitor.state == "normal"
 
 
 @pytest.mark.parametrize("seconds", [3600, -3600, -8, -3])

@@ -49,6 +49,19 @@ def test_a_restart_during_the_fit_still_judges_what_waited(model_was_stored):
     assert [alert.event for alert in again.alerts] == ["raised", "cleared"]
 
 
+@pytest.mark.parametrize(("listed", "state"), [((), "blind"), (("*",), "normal")])
+def test_only_values_listed_as_on_change_still_stand_after_a_restart(listed, state):
+    messages = [m._replace(frame=m.frame._replace(held=True)) for m in shared(plant()[:50])]
+    again = restarted(
+        Bench(model(), on_change=listed).feed(messages[:-1]), model(), on_change=listed
+    )
+    last = messages[-1].frame
+    partial = messages[-1]._replace(
+        frame=last._replace(fields=last.fields[:1], values=last.values[:1])
+    )
+    assert again.feed([partial], linger=30).monitor.state == state
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [({"format": 2}, "later release"), ({"aligner": {}}, "damaged"), ({"alerts": 3}, "damaged")],
