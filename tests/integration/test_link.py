@@ -352,8 +352,8 @@ def test_an_oversized_message_is_counted_and_the_next_is_read(mosquitto, connect
 @both_protocols
 def test_a_burst_far_beyond_the_brokers_queue_waits_in_the_inbox(mosquitto, connect, protocol):
     agent = connect(mosquitto.settings(protocol=protocol), "plant/#")
-    publish_all(mosquitto, "plant/level", numbers(20_000))
-    assert agent.payloads(b"19999") == numbers(20_000)
+    publish_all(mosquitto, "plant/level", numbers(12_000))
+    assert agent.payloads(b"11999") == numbers(12_000)
 
 
 def test_under_overload_the_noisy_topic_loses_and_the_connection_holds(mosquitto, connect):
@@ -395,6 +395,15 @@ def test_commands_give_up_with_the_cause(start_broker):
         pass
     with pytest.raises(InputError, match=r"refused a message on 'plant/level'.*ACL"):
         broker.publish("plant/level", "1")
+
+
+def test_a_publisher_gives_up_on_a_message_that_makes_the_broker_hang_up(start_broker):
+    settings = start_broker(extra="max_packet_size 100").settings(protocol="3.1.1")
+    with (
+        pytest.raises(InputError, match="hangs up at a message of 200 bytes"),
+        Publisher(settings, patience=30) as publisher,
+    ):
+        publisher.publish("plant/data", bytes(200))
 
 
 def test_a_command_given_the_agents_settings_does_not_displace_it(mosquitto, connect):

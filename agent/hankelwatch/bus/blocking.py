@@ -13,6 +13,7 @@ from hankelwatch.errors import InputError
 
 _WINDOW = 200  # publishes under way: keeps the link busy, and is well inside a broker's queue
 _POLL = 0.1  # seconds between looks at the patience
+_MAX_SENDS = 5  # a message that ends this many connections is itself the cause
 _HOPELESS = ("credentials", "certificate", "subscription_denied")
 
 
@@ -37,7 +38,7 @@ class Publisher:
         self._patience, self._on_trouble = patience, on_trouble
         self._link = Link(replace(settings, client_id="", persistent=False))
         self._unanswered: deque[tuple[str, bytes, bool]] = deque()
-        self._sent = 0
+        self._sent = self._losses = 0
         self._messages: list[Message] = []
         self._last_connected = time.monotonic()
 
@@ -78,7 +79,7 @@ class Publisher:
             if isinstance(event, Published):
                 self._answer(event)
             elif isinstance(event, Connected):
-                self._sent = 0
+                self._send_again()
             elif isinstance(event, Dropped):
                 self.dropped += event.count
             elif isinstance(event, Trouble) and self._on_trouble:
@@ -91,6 +92,16 @@ class Publisher:
             self._sent += 1
         self._check_patience()
 
+    def _send_again(self) -> None:
+        self._losses += self._sent > 0
+        self._sent = 0
+        if self._losses >= _MAX_SENDS and self._patience is not None:
+            topic, payload, _ = self._unanswered[0]
+            raise InputError(
+                f"{self._settings.address} hangs up at a message of {len(payload):,} bytes on "
+                f"{topic!r}: check the broker's limit on size, and its ACL"
+            )
+
     def _answer(self, event: Published) -> None:
         if event.outcome == "refused":
             raise InputError(
@@ -99,7 +110,7 @@ class Publisher:
             )
         if event.outcome == "accepted":
             self._unanswered.popleft()
-            self._sent -= 1
+            self._sent, self._losses = self._sent - 1, 0
             self.count += 1
 
     def _check_patience(self) -> None:

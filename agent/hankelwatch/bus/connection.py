@@ -5,6 +5,7 @@ whoever published decides that, from the Published events.
 """
 
 import socket
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from hankelwatch.bus.wire import READ_BYTES, Wire, WiredClient
 _RECEIVE_MAXIMUM = 65535  # the most: unasked, Mosquitto sends 20, queues 1,000 and drops the rest
 _SEND_MAXIMUM = 20  # Mosquitto's default, and a safe guess where 3.1.1 cannot say
 _FILTERS_PER_PACKET = 8  # some hosted brokers take no more
+_DRAIN_SECONDS = 0.05  # the longest that a flood keeps judging and publishing waiting
 _KEEPALIVE_TIMEOUT = 0x8D
 
 
@@ -54,7 +56,6 @@ class Connection:
         self.ended: Trouble | None = None
         self.wire = Wire(stream, has_properties=protocol == "5")
         self._settings, self._inbox, self._report = settings, inbox, report
-        self._wire_bytes = 0
         self._send_maximum = _SEND_MAXIMUM
         self._max_packet_bytes = 2**28
         self._unanswered: dict[int, Outgoing] = {}
@@ -108,29 +109,21 @@ class Connection:
 
     def read(self) -> bool:
         """Deal with what the broker has sent. Return whether it would pay to let more gather."""
-        reader = self.wire.reader
+        deadline = time.monotonic() + _DRAIN_SECONDS
         try:
-            messages, size = self.wire.read()
-            self._wire_bytes += size
-            while reader.control and not self.ended:
-                self._let_paho_read()
+            with self._inbox.filling:
+                count, size = self._read_once()
+                while size >= READ_BYTES and not self.ended and time.monotonic() < deadline:
+                    count, size = self._read_once()
         except OSError as error:
             self._fail(error)
             return False
         except MalformedStreamError as error:
             self._end(diagnosis.garbled(self._settings, str(error)))
             return False
-        if reader.oversized:
-            self._report(Dropped("oversized", reader.oversized[-1], len(reader.oversized)))
-            reader.oversized.clear()
-            self._wire_bytes = size
-        if messages:
-            self.flush()  # first, so that the broker sends more while these are judged
-            self._inbox.put(messages, self._wire_bytes)
-            self._wire_bytes = 0
         # On 3.1.1 the broker stops after a few messages until they are acknowledged.
         in_lockstep = self.protocol != "5" and self._settings.qos > 0
-        return bool(messages) and size < READ_BYTES // 2 and not in_lockstep
+        return count > 0 and size < READ_BYTES // 2 and not in_lockstep
 
     def flush(self) -> None:
         # A failed write is also seen by the next read, after whatever the broker said last.
@@ -192,6 +185,22 @@ class Connection:
             client.connect(settings.host, settings.port, settings.keepalive)
         return client
 
+    def _read_once(self) -> tuple[int, int]:
+        """Return how many messages and how many bytes were read."""
+        reader = self.wire.reader
+        messages, size = self.wire.read()
+        count = len(messages)
+        while reader.control and not self.ended:
+            self._let_paho_read()
+        if reader.oversized:
+            self._report(Dropped("oversized", reader.oversized[-1], len(reader.oversized)))
+            reader.oversized.clear()
+        if messages:
+            self.flush()  # first, so that the broker sends more while these are judged
+            # The first message may have begun in earlier reads.
+            self._inbox.put(messages, size + len(messages[0][0]) + len(messages[0][1]))
+        return count, size
+
     def _let_paho_read(self) -> None:
         try:
             self._client.loop_read()
@@ -222,6 +231,8 @@ class Connection:
         self, _: object, __: object, flags: DisconnectFlags, reason: ReasonCode, ___: object
     ) -> None:
         if flags.is_disconnect_packet_from_server:
+            # paho 2.1 overlooks the reason in a short packet.
+            reason = ReasonCode(PacketTypes.DISCONNECT, identifier=self.wire.reader.farewell)
             self._end(diagnosis.dismissed(self._settings, reason))
         elif reason.value == _KEEPALIVE_TIMEOUT:
             self._end(diagnosis.silent(self._settings, was_connected=True))

@@ -98,7 +98,7 @@ def suspected_clash(settings: BrokerSettings) -> Trouble:
         "client_id_clash",
         f"{settings.address} keeps running but drops this connection again and again, as it does "
         f"when another client uses the same client id ({settings.client_id!r}): {_OWN_ID}. "
-        "Some brokers also do this when their ACL denies a publish",
+        "Some brokers also do this when a publish is denied or too large",
     )
 
 

@@ -61,7 +61,7 @@ class Dropped:
 
     reason: Literal["overload", "oversized"]
     topic: str
-    """The topic that lost the most."""
+    """The topic, or the branch of topics, that lost the most."""
     count: int
 
 

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import Counter, defaultdict, deque
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 
@@ -16,9 +16,10 @@ MESSAGE_OVERHEAD = 160
 GATHER_SECONDS = 0.002
 """The least time between batches. Waking up costs as much as judging dozens of messages, so in
 dense traffic they are left to gather. A message after a lull is handed on at once."""
-_BATCH_MESSAGES = 2000  # some milliseconds of work, after which the consumer does its other jobs
+_BATCH_BYTES = 256 * 1024  # some milliseconds of work, after which the consumer does its other jobs
 _KEPT_SHARE = 0.75  # shedding reads the whole queue, so it makes room for a good while
 _FAIR_LEVELS = 8  # topic levels told apart when shedding; real hierarchies are no deeper
+_MAX_BRANCHES = 10_000  # with more, fewer levels are told apart, so that shedding stays quick
 _MAX_EVENTS = 10_000  # reached only if the consumer is stuck; repeated troubles then go unsaid
 
 
@@ -35,6 +36,9 @@ class Inbox:
     def __init__(self, max_bytes: int = MAX_BYTES) -> None:
         self.backlog = 0
         """How many messages are waiting."""
+        self.filling = threading.Lock()
+        """Held while the socket is being drained, which the consumer then waits for. TLS gives up
+        the interpreter for every message, so a busy consumer would leave them to the broker."""
         self._max_bytes = max_bytes
         self._size = 0
         self._gather_until = 0.0
@@ -50,7 +54,7 @@ class Inbox:
         size = wire_bytes + MESSAGE_OVERHEAD * len(messages)
         with self._lock:
             last = self._chunks[-1] if self._chunks else None
-            if last and not last.gap and len(last.messages) + len(messages) <= _BATCH_MESSAGES:
+            if last and not last.gap and last.size + size <= _BATCH_BYTES:
                 last.messages += messages
                 last.size += size
             else:
@@ -90,7 +94,7 @@ class Inbox:
             timeout -= pause
         with suppress(Empty):
             self._bell.get(timeout=0 if self._chunks else max(timeout, 0))
-        with self._lock:
+        with self.filling if self._chunks else nullcontext(), self._lock:
             chunk = self._chunks.popleft() if self._chunks else _Chunk([], 0)
             self._size -= chunk.size
             self.backlog -= len(chunk.messages)
@@ -107,35 +111,59 @@ class Inbox:
         self._dropped[dropped.reason] = dropped
 
     def _shed(self) -> None:
-        demand: dict[str, int] = defaultdict(int)
-        for chunk in self._chunks:
-            for topic, payload, _, _ in chunk.messages:
-                demand[topic] += len(topic) + len(payload) + MESSAGE_OVERHEAD
-        allowance = fair_shares(demand, self._max_bytes * _KEPT_SHARE)
+        """Drop the oldest messages of the branches that hold more than their share."""
+        depth = _FAIR_LEVELS + 1
+        while (demand := self._demand(depth)) is None:
+            depth -= 1
+        total = sum(demand.values())
+        shares = fair_shares(demand, total * _KEPT_SHARE * self._max_bytes / self._size)
+        excess = {branch: size - shares[branch] for branch, size in demand.items()}
+        to_free = total - sum(shares.values())
         lost: Counter[str] = Counter()
-        pool = 0.0
-        for chunk in reversed(self._chunks):
-            kept, chunk.size = [], 0
-            for message in reversed(chunk.messages):
-                topic = message[0]
-                size = len(topic) + len(message[1]) + MESSAGE_OVERHEAD
-                # What is too little for a whole message is pooled, or else a branch of many
-                # topics with one message each would lose them all.
-                own = min(allowance[topic], size)
-                allowance[topic] -= own
-                pool += own
-                if pool >= size:
-                    pool -= size
-                    kept.append(message)
-                    chunk.size += size
+        for chunk in self._chunks:
+            kept, before, freed = [], 0, 0
+            for message in chunk.messages:
+                branch, size = _branch(message[0], depth), _size(message)
+                before += size
+                if freed < to_free and excess[branch] >= 1:
+                    excess[branch] -= size
+                    freed += size
+                    lost[branch] += 1
                 else:
-                    lost[topic] += 1
-            chunk.messages = kept[::-1]
+                    kept.append(message)
+            if freed:
+                chunk.messages, chunk.size = kept, chunk.size * (before - freed) // before
+            to_free -= freed
+            if to_free <= 0:
+                break
         self._chunks = deque(chunk for chunk in self._chunks if chunk.messages or chunk.gap)
         self._size = sum(chunk.size for chunk in self._chunks)
         self.backlog -= lost.total()
         if lost:
-            self._count(Dropped("overload", lost.most_common(1)[0][0], lost.total()))
+            noisiest = lost.most_common(1)[0][0]
+            self._count(Dropped("overload", noisiest, lost.total()))
+
+    def _demand(self, depth: int) -> dict[str, int] | None:
+        """Return the bytes that wait on each branch, or None if there are too many branches."""
+        demand: dict[str, int] = defaultdict(int)
+        for chunk in self._chunks:
+            for message in chunk.messages:
+                demand[_branch(message[0], depth)] += _size(message)
+            if len(demand) > _MAX_BRANCHES:
+                return None
+        return demand
+
+
+def _branch(topic: str, depth: int) -> str:
+    """Return a filter for a topic's first `depth` levels. Beyond _FAIR_LEVELS, that is all."""
+    if depth > _FAIR_LEVELS:
+        return topic
+    levels = topic.split("/", depth)
+    return "/".join([*levels[:depth], "#"]) if len(levels) > depth else topic
+
+
+def _size(message: Message) -> int:
+    return len(message[0]) + len(message[1]) + MESSAGE_OVERHEAD
 
 
 def fair_shares(demand: dict[str, int], budget: float, level: int = 0) -> dict[str, float]:

@@ -181,6 +181,9 @@ class Link:
             stream = open_socket(settings.host, settings.port, self._tls)
         except OSError as error:
             return retries.unreachable(diagnosis.socket_failed(settings, error))
+        if self._closing.is_set():  # a successor may have this client id by now
+            stream.close()
+            return None
         connection = Connection(
             settings, stream, retries.protocol, self._will, self._inbox, self._report
         )

@@ -11,7 +11,7 @@ MAX_PACKET_BYTES = 4 * 2**20
 _MAX_HEADER_BYTES = 2 + 65535 + 2  # the topic with its length, and the packet id
 _MAX_KNOWN_TOPICS = 20_000  # above a large plant's topics; beyond it, they are decoded anew
 _MAX_KNOWN_TOPIC_BYTES = 256  # keeps that table under about 10 MB
-_CONNACK = 0x20
+_CONNACK, _DISCONNECT = 0x20, 0xE0
 _PUBACK = b"\x40\x02"
 
 
@@ -29,6 +29,8 @@ class PacketReader:
         """The PUBACK packets that are owed."""
         self.oversized: list[str] = []
         """The topics of skipped messages."""
+        self.farewell = 0
+        """The reason code of the broker's DISCONNECT."""
         self._has_properties = has_properties
         self._begun = False
         self._topics: dict[bytes, str] = {}
@@ -103,6 +105,8 @@ class PacketReader:
                 messages.append((topic, data[cursor:end], kind & 1 == 1, arrival))
             else:
                 self.control += data[start:end]
+                if kind == _DISCONNECT and length:
+                    self.farewell = data[body]
             start = end
         self._unfinished += data[start:]
         self._needed = needed

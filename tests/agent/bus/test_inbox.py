@@ -47,6 +47,16 @@ def test_the_noisy_branch_loses_its_oldest_and_the_quiet_one_nothing(noisy):
     assert inbox.backlog == 0
 
 
+def test_a_flood_of_more_topics_than_are_told_apart_still_spares_the_quiet_branch():
+    inbox = Inbox(3_000_000)
+    put(inbox, "plant/quiet/level")
+    for index in range(25_000):
+        put(inbox, f"plant/noisy/{index}/level")
+    messages, (dropped,) = drain(inbox)
+    assert (messages[0][0], messages[-1][0]) == ("plant/quiet/level", "plant/noisy/24999/level")
+    assert (dropped.topic, dropped.count) == ("plant/noisy/#", 25_001 - len(messages))
+
+
 def test_large_messages_are_bounded_by_their_bytes():
     inbox = Inbox(LIMIT)
     for _ in range(50):
