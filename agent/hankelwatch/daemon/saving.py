@@ -1,7 +1,7 @@
 """Decides when each monitor's progress is saved, and has it done off the main thread."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +14,12 @@ from hankelwatch.daemon.watch import Watch
 from hankelwatch.daemon.worker import Worker
 
 JUDGING_SECONDS = 30.0
-"""Between saves of a monitor with a model, which has little to lose. An alert is saved at once."""
+"""Between saves of a monitor with a model. An alert is saved at once."""
+CHECKPOINT_SAMPLES = 8
+"""Between its checkpoints. What a kill loses is then a hole short enough to be bridged, with no
+blind alert and no warming up."""
+CHECKPOINTS_PER_TICK = 8
+"""Enough for 250 monitors at one sample a second."""
 LEARNING_SHARE = 0.02
 LEARNING_SECONDS = (1.0, 300.0)
 """A crash loses this share of the learning so far, within these bounds. All the saves of one
@@ -29,6 +34,11 @@ class _Schedule:
     began: float
     due: float
     busy: bool = False
+    samples: int = 0
+    """The monitor's count when it was last saved in any way."""
+    saved: float = 0.0
+    brisk: bool = False
+    """That save was of a burst, so the few samples that end it get a checkpoint too."""
 
 
 class Saver:
@@ -41,16 +51,18 @@ class Saver:
         if self._journal.unsynced and self._disk.pending < 2 * MAX_URGENT:
             self._journal.unsynced = False
             self._disk.submit(self._journal.sync)
-        due = []
-        for watch in watches:
-            if watch.changed:
-                schedule = self._schedule(watch, now)
-                if not schedule.busy and (watch.urgent or now >= schedule.due):
-                    due.append((not watch.urgent, schedule.due, watch))
-        for routine, _, watch in sorted(due, key=lambda entry: entry[:2]):
-            if self._disk.pending >= (MAX_ROUTINE if routine else MAX_URGENT):
+        idle = [(self._schedule(watch, now), watch) for watch in watches if watch.changed]
+        idle = [(schedule, watch) for schedule, watch in idle if not schedule.busy]
+        due = [each for each in idle if each[1].urgent or now >= each[0].due]
+        for _, watch in sorted(due, key=lambda each: (not each[1].urgent, each[0].due)):
+            if self._disk.pending >= (MAX_URGENT if watch.urgent else MAX_ROUTINE):
                 break
             self.save(watch)
+        behind = [each for each in idle if _needs_checkpoint(*each)]
+        behind.sort(key=lambda each: each[0].saved)
+        for schedule, watch in behind[: max(0, CHECKPOINTS_PER_TICK - self._disk.pending)]:
+            if progress := self._take(watch, schedule, now):
+                self._submit(watch, schedule, partial(watch.files.save_checkpoint, progress))
 
     def save_all(self, watches: Collection[Watch]) -> None:
         """Save whatever has changed, and wait for it."""
@@ -63,21 +75,17 @@ class Saver:
         self._disk.drain()
 
     def save(self, watch: Watch) -> None:
-        snapshot = None
-        with watch.guarded():
-            snapshot = watch.monitor.snapshot()
-        watch.changed = watch.urgent = False
-        if snapshot is None:
-            return
         now = time.monotonic()
         schedule = self._schedule(watch, now)
+        progress, unsaved = self._take(watch, schedule, now), watch.unsaved
+        watch.changed = watch.urgent = False
+        if progress is None:
+            return
         if watch.status.learning:
             least, most = LEARNING_SECONDS
             schedule.due = now + min(most, max(least, LEARNING_SHARE * (now - schedule.began)))
         else:
             schedule.began, schedule.due = now, now + JUDGING_SECONDS
-        schedule.busy = True
-        progress, unsaved = Progress(snapshot, watch.has_own_model), watch.unsaved
 
         def write() -> None:
             if unsaved and unsaved is watch.unsaved:
@@ -86,6 +94,19 @@ class Saver:
                 watch.unsaved = None
             watch.files.save_progress(progress)
 
+        self._submit(watch, schedule, write)
+
+    def _take(self, watch: Watch, schedule: _Schedule, now: float) -> Progress | None:
+        fresh = watch.tally.samples - schedule.samples
+        schedule.brisk = fresh > CHECKPOINT_SAMPLES
+        schedule.samples, schedule.saved = watch.tally.samples, now
+        with watch.guarded():
+            if snapshot := watch.monitor.snapshot():
+                return Progress(snapshot, watch.has_own_model)
+        return None
+
+    def _submit(self, watch: Watch, schedule: _Schedule, write: Callable[[], None]) -> None:
+        schedule.busy = True
         self._disk.submit(write, partial(self._saved, watch, schedule))
 
     def _saved(self, watch: Watch, schedule: _Schedule, outcome: Future[None]) -> None:
@@ -97,5 +118,11 @@ class Saver:
 
     def _schedule(self, watch: Watch, now: float) -> _Schedule:
         if watch not in self._schedules:
-            self._schedules[watch] = _Schedule(now, now + LEARNING_SECONDS[0])
+            self._schedules[watch] = _Schedule(began=now, due=now)
         return self._schedules[watch]
+
+
+def _needs_checkpoint(schedule: _Schedule, watch: Watch) -> bool:
+    if schedule.busy or watch.status.learning or watch.unsaved:
+        return False
+    return watch.tally.samples - schedule.samples >= (1 if schedule.brisk else CHECKPOINT_SAMPLES)

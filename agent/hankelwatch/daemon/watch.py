@@ -69,13 +69,16 @@ class Watch:
         except InputError as error:
             self._await_operator(str(error).rstrip("."))
             return
-        progress = self._load_progress()
+        saved = self._load_progress()
+        progress = self.files.load_checkpoint() or saved
         self.has_own_model = model is not None
         model = model or self.configured
         if model is None and progress and progress.has_own_model:
             self._await_operator(f"its model {self.files.model_path} has gone")
         elif problem := self.start(model, progress.snapshot if progress else None):
             self._keep_progress(problem)
+            with suppress(OSError):
+                self.files.drop_checkpoint()
 
     def reconfigure(self, spec: MonitorSpec, configured: Model | None) -> None:
         """Go on under new settings, with the same model if the config still names the same."""

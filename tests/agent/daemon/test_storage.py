@@ -57,14 +57,29 @@ def test_damaged_progress_is_refused_or_read_right(files):
                 refused += 1
             else:
                 assert snapshot.facts == {"count": 3}
-                assert np.array_equal(snapshot.arrays.get("rows", rows), rows)
+                assert np.array_equal(snapshot.arrays["rows"], rows)
     assert refused > len(whole) / 7
+
+
+def test_a_checkpoint_lasts_until_the_next_save_and_a_torn_one_is_passed_over(files):
+    def progress(size):
+        return Progress(Snapshot({"size": size}, {"rows": np.zeros(size)}), False)
+
+    files.save_progress(progress(1))
+    for size in (100_000, 2):
+        files.save_checkpoint(progress(size))
+        assert files.load_checkpoint().snapshot.facts == {"size": size}
+    files.save_progress(progress(3))
+    assert files.load_checkpoint() is None
+    (files.folder / "checkpoint.npz").write_bytes(files.progress_path.read_bytes()[:-30])
+    assert files.load_checkpoint() is None
 
 
 def test_rollback_goes_back_through_the_kept_models(files, model):
     versions = [replace(model, samples=number) for number in range(KEPT_MODELS + 3)]
     for before, version in zip([None, *versions], versions, strict=False):
-        files.save_model(version, before, None)
+        for _attempt in range(2):
+            files.save_model(version, before, None)
     steps = []
     while earlier := files.earlier_model():
         files.roll_back(earlier, files.load_model(None), None)

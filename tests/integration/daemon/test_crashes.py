@@ -4,13 +4,16 @@ import signal
 
 import pytest
 
+from hankelwatch.daemon.saving import CHECKPOINT_SAMPLES
 from hankelwatch.daemon.storage.folder import StateFolder
 from hankelwatch.daemon.storage.monitor_files import MonitorFiles
+from hankelwatch.units import format_time
 from tests.integration.daemon.checks import is_in, reaches, subscribed
 from tests.integration.daemon.plant import (
     ALERTS,
     CALM,
     LEARNING,
+    START,
     STATUS,
     Plant,
     episodes,
@@ -110,23 +113,36 @@ def test_learning_outlives_kills_and_a_restart_does_not_learn_an_attack(
     assert (folder / "model.npz").read_bytes() == model
 
 
-def test_a_restart_changes_no_alert(bus, listen, embed, model_file):
-    heard = listen(bus)
-    steady = subscribed(embed(bus, monitor("steady", "plant/#", model=model_file), "steady"))
-    agent, plant = subscribed(embed(bus, monitor(model=model_file))), Plant(bus)
-    subscribed(steady, 2)
+def test_neither_a_kill_nor_a_stop_changes_any_alert(bus, listen, embed, start_agent, model_file):
+    heard, plant = listen(bus), Plant(bus)
+    keys = {"model": model_file, "stale_after": "20s"}
+    subscribed(embed(bus, monitor("steady", "plant/#", **keys), "steady"))
+    agent = subscribed(start_agent(bus, monitor(**keys)))
+    files = MonitorFiles(StateFolder(agent.state_dir), "boiler")
+    plant.send(10)
+    agent.wait_until(files.load_progress, "a save")
+    plant.send(100)
+
+    def caught_up():
+        progress = files.load_checkpoint() or files.load_progress()
+        return progress.snapshot.facts["time"] >= START + plant.row - CHECKPOINT_SAMPLES
+
+    agent.wait_until(caught_up, "a checkpoint")
+    agent.kill()
     plant.begin_attack()
-    is_in(agent, "attack")
+    is_in(agent.start(), "attack")
     agent.stop()
     plant.send(CALM)
     plant.episode()
     agent.start()
     told = {}
     for name in ("steady", "boiler"):
-        heard.wait_for(ALERTS, 4, monitor=name)
-        alerts = heard.json(ALERTS, monitor=name)
-        told[name] = [(each["event"], each["time"], each["score"]) for each in alerts]
+        heard.wait_for(ALERTS, 4, monitor=name, kind="attack")
+        alerts = heard.json(ALERTS, monitor=name, kind="attack")
+        told[name] = [(each["event"], each["time"]) for each in alerts]
     assert told["boiler"] == told["steady"]
+    blind = heard.json(ALERTS, monitor="boiler", kind="blind")
+    assert [each for each in blind if each["onset"] < format_time(START + LEARNING + 110)] == []
 
 
 def test_a_dead_worker_ends_the_process_with_a_failure(broker, listen, start_agent, sabotage):

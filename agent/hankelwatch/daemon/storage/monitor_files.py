@@ -1,11 +1,14 @@
 """One monitor's folder: its model, the models before it, and where it had got to."""
 
 import hashlib
+import io
 import json
+import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -46,6 +49,7 @@ class MonitorFiles:
         self.folder = state.monitor_folder(name)
         self.model_path = self.folder / "model.npz"
         self.progress_path = self.folder / "progress.npz"
+        self._checkpoint_path = self.folder / "checkpoint.npz"
         self._state = state
 
     def load_model(self, configured: Model | None) -> Model | None:
@@ -63,13 +67,14 @@ class MonitorFiles:
         """Store a model, and the one that it replaces for a rollback."""
         with self._state.writing(self.model_path):
             earlier = self._earlier()
-            if replaced:
+            if replaced is None:
+                if not is_absent(self.model_path):
+                    set_aside(self.model_path)
+            elif not self._is_newest_earlier(replaced):  # it is, if this is a second attempt
                 number = _number(earlier[-1]) + 1 if earlier else 1
                 replaced.save(self.folder / f"earlier-{number}.npz")
                 for path in earlier[: 1 - KEPT_MODELS]:
                     path.unlink()
-            elif not is_absent(self.model_path):
-                set_aside(self.model_path)
             _succeeding(model, configured).save(self.model_path)
 
     def earlier_model(self) -> Model | None:
@@ -87,30 +92,38 @@ class MonitorFiles:
             self._earlier()[-1].unlink()
 
     def load_progress(self) -> Progress | None:
-        if is_absent(self.progress_path):
-            return None
-        try:
-            with self.progress_path.open("rb") as raw, np.load(raw, allow_pickle=False) as file:
-                header = json.loads(file[_HEADER].tobytes())
-                check_format(header["format"], FORMAT)
-                arrays = {key: file[key] for key in file.files if key != _HEADER}
-            return Progress(Snapshot(header["facts"], arrays), header["has_own_model"])
-        except InputError:
-            raise
-        except Exception as error:
-            # Damage can surface from zipfile, zlib, numpy or json, as almost any type.
-            raise InputError(getattr(error, "strerror", None) or "it is damaged") from error
+        return None if is_absent(self.progress_path) else _read_progress(self.progress_path)
 
     def save_progress(self, progress: Progress) -> None:
-        header = {
-            "format": FORMAT,
-            "has_own_model": progress.has_own_model,
-            "facts": progress.snapshot.facts,
-        }
-        text = json.dumps(header, default=lambda number: number.tolist())
-        arrays = {_HEADER: np.frombuffer(text.encode(), np.uint8), **progress.snapshot.arrays}
-        with self._state.writing(self.progress_path), replacing(self.progress_path) as file:
-            np.savez(file, **arrays)  # type: ignore[arg-type]
+        """Store progress so that it survives a power cut. It supersedes the checkpoint."""
+        with self._state.writing(self.progress_path):
+            with replacing(self.progress_path) as file:
+                _write_progress(progress, file)
+            self.drop_checkpoint()
+
+    def load_checkpoint(self) -> Progress | None:
+        """Return None also for one that was cut short: the progress on disk then serves."""
+        try:
+            return _read_progress(self._checkpoint_path)
+        except InputError:
+            return None
+
+    def save_checkpoint(self, progress: Progress) -> None:
+        """Store progress so that it survives a kill, at no cost to the disk.
+
+        The file is overwritten in place and never synced, so the system writes it out a couple
+        of times a minute however often it changes.
+        """
+        content = io.BytesIO()
+        _write_progress(progress, content)
+        with suppress(OSError):  # `save_progress` reports a failing disk
+            descriptor = os.open(self._checkpoint_path, os.O_WRONLY | os.O_CREAT, 0o600)
+            with os.fdopen(descriptor, "wb") as file:
+                file.write(content.getbuffer())
+                file.truncate()
+
+    def drop_checkpoint(self) -> None:
+        self._checkpoint_path.unlink(missing_ok=True)
 
     def tidy(self) -> None:
         """Remove what a save that was cut short has left."""
@@ -124,8 +137,36 @@ class MonitorFiles:
         for path in (self.model_path, self.progress_path):
             self._state.forget_failure(path)
 
+    def _is_newest_earlier(self, model: Model) -> bool:
+        try:
+            newest = self.earlier_model()
+        except InputError:
+            return False
+        return newest is not None and fingerprint(newest) == fingerprint(model)
+
     def _earlier(self) -> list[Path]:
         return sorted(filter(_number, self.folder.glob("earlier-*.npz")), key=_number)
+
+
+def _read_progress(path: Path) -> Progress:
+    try:
+        with path.open("rb") as raw, np.load(raw, allow_pickle=False) as file:
+            header = json.loads(file[_HEADER].tobytes())
+            check_format(header["format"], FORMAT)
+            arrays = {key: file[key] for key in header["arrays"]}
+        return Progress(Snapshot(header["facts"], arrays), header["has_own_model"])
+    except InputError:
+        raise
+    except Exception as error:
+        # Damage can surface from zipfile, zlib, numpy or json, as almost any type.
+        raise InputError(getattr(error, "strerror", None) or "it is damaged") from error
+
+
+def _write_progress(progress: Progress, file: BinaryIO) -> None:
+    facts, arrays = progress.snapshot.facts, progress.snapshot.arrays
+    header = {"format": FORMAT, "has_own_model": progress.has_own_model, "facts": facts}
+    text = json.dumps(header | {"arrays": list(arrays)}, default=lambda number: number.tolist())
+    np.savez(file, **{_HEADER: np.frombuffer(text.encode(), np.uint8), **arrays})  # type: ignore[arg-type]
 
 
 def _number(path: Path) -> int:
