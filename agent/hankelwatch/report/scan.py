@@ -18,7 +18,7 @@ from hankelwatch.units import format_duration, format_time
 
 MOST_LISTED = 1000
 """Alerts in the table. Those with the highest scores are kept, and the chart shades them all."""
-_MENTIONED = 0.1
+_MENTIONED = 0.2
 """A suspect that leads in a smaller share of an alert's rows may do so by chance."""
 _SLOTS = 1800
 """Between one and two for each pixel of a wide chart."""
