@@ -83,6 +83,10 @@ def _monitor(monitor: ProposedMonitor, decoding: DecodeSettings) -> Iterator[str
     elif monitor.sensor_count > MAX_SENSORS:
         yield f'# sensors = ["name"]  # choose at most {MAX_SENSORS}'
     if monitor.members:
+        if len(monitor.members) > MAX_MONITORS:
+            yield from _comment(
+                f"An agent runs {MAX_MONITORS:,} monitors: use several, with --shard."
+            )
         cap = min(int(_FLEET_ROOM * len(monitor.members)) + 2, MAX_MONITORS)
         yield f"max_monitors = {cap}  # further machines are reported, and not watched"
     if decoding.timezone:

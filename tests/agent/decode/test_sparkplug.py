@@ -153,6 +153,11 @@ def test_a_new_birth_replaces_aliases_and_ends_what_it_leaves_out(edge):
     assert edge.send("DDATA", metric(alias=1, double=5)) == [(0, {"Tilt": 5})]
 
 
+def test_a_value_that_a_birth_gives_but_does_not_declare_still_ends_with_a_death(edge):
+    edge.send("DBIRTH", metric("Force", 1, template=template()), metric(alias=1, double=4))
+    assert edge.send("DDEATH") == [(0, {"Force": MISSING})]
+
+
 def test_in_mid_session_it_says_what_it_waits_for_and_writes_nothing():
     edge = Edge()
     named = metric("Heat", double=40), metric("Tilt", int=65535)

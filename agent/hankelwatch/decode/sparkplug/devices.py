@@ -25,6 +25,7 @@ class Device:
         self._names: dict[int, str] = {}
         self._datatypes: dict[str, int] = {}
         self._held: dict[str, None] = {}
+        """The fields whose last value was a number, which a death must declare missing."""
 
     def __len__(self) -> int:
         return max(len(self._names), len(self._datatypes), len(self._held))
@@ -48,13 +49,10 @@ class Device:
         """A birth's values are current when it is sent, however long ago each last changed."""
         self.declare(birth, out)
         self.born, self.outgrew_birth = True, False
-        gone = [name for name in self._held if name not in self._datatypes]
-        for name in gone:
-            out.add(name, None, sent)
-        frames = self._read(birth, sent, out, own_times=False)
-        for name in gone:
-            del self._held[name]
-        return frames
+        for name in self._held:
+            if name not in self._datatypes:
+                out.add(name, None, sent)
+        return self._read(birth, sent, out, own_times=False)
 
     def read_data(self, data: Sequence[Metric], sent: float | None, out: Collector) -> list[Frame]:
         """Return the changes, each at the time when it was measured."""
@@ -96,7 +94,11 @@ class Device:
                     self._add(path, leaf, measured, metrics.is_good(metric), out)
         frames = out.frames(held=True)
         for frame in frames:
-            self._held.update(dict.fromkeys(frame.fields))
+            for name, number in zip(frame.fields, frame.values, strict=True):
+                if math.isnan(number):
+                    self._held.pop(name, None)
+                else:
+                    self._held[name] = None
         return frames
 
     def _add(self, path: str, leaf: Metric, time: float | None, good: bool, out: Collector) -> None:
