@@ -2,15 +2,14 @@
 ARG PYTHON_IMAGE=python:3.11.14-slim-bookworm
 
 FROM $PYTHON_IMAGE AS build
-RUN python -m venv /opt/hankelwatch
-ENV PATH=/opt/hankelwatch/bin:$PATH PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
-WORKDIR /source
-COPY . .
+COPY . /source
 # With wheels in deploy/wheels the build needs no network. Bytecode is compiled here, because it
 # cannot be cached on a read-only root.
-RUN if [ -d deploy/wheels ]; then export PIP_NO_INDEX=1 PIP_FIND_LINKS=/source/deploy/wheels; fi \
-    && pip install --no-compile -c constraints.txt . \
-    && pip uninstall --yes pip setuptools \
+RUN cd /source \
+    && if [ -d deploy/wheels ]; then export PIP_NO_INDEX=1 PIP_FIND_LINKS=/source/deploy/wheels; fi \
+    && python -m venv /opt/hankelwatch \
+    && /opt/hankelwatch/bin/pip install --no-cache-dir --no-compile -c constraints.txt . \
+    && /opt/hankelwatch/bin/pip uninstall --yes pip setuptools \
     && find /opt/hankelwatch -type d -name tests -prune -exec rm -r {} + \
     && python -m compileall -q -j 0 /opt/hankelwatch/lib
 
@@ -25,7 +24,6 @@ ENV PATH=/opt/hankelwatch/bin:$PATH \
     HANKELWATCH_METRICS__LISTEN=0.0.0.0:9464
 USER 10001:10001
 WORKDIR /var/lib/hankelwatch
-VOLUME /var/lib/hankelwatch
 EXPOSE 9464
 HEALTHCHECK --interval=10s --timeout=10s --start-period=60s \
     CMD ["python", "-c", "import http.client as h, sys; c = h.HTTPConnection('127.0.0.1', 9464, 8); c.request('GET', '/healthz'); sys.exit(c.getresponse().status != 200)"]

@@ -8,6 +8,7 @@ services:
     deploy: {replicas: 0}
   agent:
     environment:
+      HANKELWATCH_STATE_DIR: /var/lib/hankelwatch/own-broker
       HANKELWATCH_BROKER__URL: ${BROKER_URL:?set it to your broker, as in mqtt://HOST:1883}
       HANKELWATCH_BROKER__USERNAME: ${BROKER_USERNAME:-}
       HANKELWATCH_BROKER__PASSWORD: ${BROKER_PASSWORD:-}
@@ -15,7 +16,3 @@ services:
     extra_hosts: ["host.docker.internal:host-gateway"]
     volumes:
       - ./deploy/lab/own-broker:/etc/hankelwatch:ro
-      - own-broker:/var/lib/hankelwatch
-
-volumes:
-  own-broker:

@@ -4,7 +4,7 @@ x-agent: &agent
   read_only: true
   healthcheck: {disable: true}
   networks: [bus]
-  volumes: ["${CONFIG_FOLDER}:/etc/hankelwatch:ro"]
+  volumes: ["${CONFIG_FOLDER}:/etc/hankelwatch:ro", /var/lib/hankelwatch]
 
 services:
   mosquitto:
