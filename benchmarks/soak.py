@@ -31,11 +31,10 @@ AGENTS = ("victim", "survivor")
 UNITS = [f"unit{number}" for number in range(4)]
 SENSORS = 25
 TICK, ROWS_PER_TICK = 0.02, 4  # 20,000 readings a second in all
-LOOP_ROWS = 6000
 LEARNING_ROWS = 3000
 ATTACK_SIZE = 30.0  # 150 times the noise: detection is not what is being tested
 PATIENCE = 90.0  # seconds for an alert to come, through any run of kills
-TIME_LIMIT = 1.0, 7.0  # seconds allowed for each 10,000 readings and for each kill
+SECONDS_PER_READING, SECONDS_PER_KILL = 8e-5, 6.0  # the time limit: half again the usual
 FLAT_MB = 5.0  # about what the allocator gives back and takes again
 
 
@@ -84,16 +83,13 @@ class Bus:
 class Plant(threading.Thread):
     """Publishes without pause, and attacks each unit in turn with its alerts."""
 
-    def __init__(self, broker: Broker, bus: Bus, seed: int) -> None:
+    def __init__(self, broker: Broker, bus: Bus, seconds: float, seed: int) -> None:
         super().__init__(daemon=True)
         self.rows = self.finished_attacks = 0
         self.attacking = self.stopping = False
         self.attacks: dict[str, Attack] = {}
         self._broker, self._bus, self._random = broker, bus, random.Random(seed)
-        readings = plant(LOOP_ROWS, SENSORS)
-        self._normal = json_rows(readings)
-        readings[:, 0] += ATTACK_SIZE
-        self._attacked = json_rows(readings.round(3))
+        self._normal = plant(round(seconds / TICK) * ROWS_PER_TICK, SENSORS)
 
     @property
     def readings(self) -> int:
@@ -101,7 +97,7 @@ class Plant(threading.Thread):
 
     def run(self) -> None:
         with Publisher(self._broker.settings(), patience=None) as publisher:
-            for _ in paced(sys.maxsize, TICK):
+            for _ in paced(len(self._normal) // ROWS_PER_TICK, TICK):
                 if self.stopping:
                     return
                 self._bus.update()
@@ -109,11 +105,14 @@ class Plant(threading.Thread):
                     self._steer(unit)
                 for _ in range(ROWS_PER_TICK):
                     for unit in UNITS:
-                        attack = self.attacks.get(unit)
-                        rows = self._attacked if attack and attack.running else self._normal
-                        payload = rows[self.rows % LOOP_ROWS] % (START + self.rows)
-                        publisher.publish(f"plant/{unit}/data", payload)
+                        publisher.publish(f"plant/{unit}/data", self._payload(unit))
                     self.rows += 1
+
+    def _payload(self, unit: str) -> bytes:
+        row, attack = self._normal[[self.rows]], self.attacks.get(unit)
+        if attack and attack.running:
+            row[0, 0] = round(row[0, 0] + ATTACK_SIZE, 3)
+        return json_rows(row)[0] % (START + self.rows)
 
     def _steer(self, unit: str) -> None:
         attack, alerted, now = (
@@ -161,23 +160,26 @@ def soak(folder: Path, readings: int, kills: int, seed: int, stack: ExitStack) -
         stack.callback(agent.kill)
         agent.start().wait_connected()
     bus, chance = Bus(listener), random.Random(seed)
-    source = Plant(broker, bus, seed)
+    limit = 10 + max(SECONDS_PER_READING * readings, SECONDS_PER_KILL * kills)
+    source = Plant(broker, bus, limit + 4 * PATIENCE, seed)
     stack.callback(setattr, source, "stopping", True)
     source.start()
     for agent in agents:
-        agent.wait_until(lambda a=agent: _in_state(a, "normal") == len(UNITS), "models", 300)
+        agent.wait_until(lambda a=agent: _in_state(a, "normal") == len(UNITS), "models", PATIENCE)
     source.attacking = True
 
     killed, memory, began = defaultdict(int), [], time.monotonic()
-    deadline = began + TIME_LIMIT[0] * readings / 10_000 + TIME_LIMIT[1] * kills
-    while (sum(killed.values()) < kills or source.readings < readings) and not bus.faults:
-        time.sleep(chance.uniform(0.2, 6.0))
+    while sum(killed.values()) < kills or source.readings < readings:
+        if len(memory) % 2:  # so that some kills hit an agent that is starting, but never all
+            victim.wait_connected()
+        time.sleep(chance.uniform(0.2, 5.0))
         wait_until(listener.subscribed.is_set, "the listener to come back")
         for name, agent in zip(AGENTS, agents, strict=True):
             if agent.process.poll() is not None:
                 return [f"the {name} ended by itself"]
-        if time.monotonic() > deadline:
-            return ["this machine is too slow to finish in time"]
+        if time.monotonic() > began + limit:
+            bus.faults.append("this machine is too slow to finish in time")
+            break
         memory.append(megabytes(survivor.process.pid, "VmRSS"))
         targets = chance.choice([[broker], [broker], [victim], [victim], [broker, victim]])
         for target in targets:

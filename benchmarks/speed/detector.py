@@ -27,10 +27,16 @@ def detector_speed(rig: Rig) -> Iterator[Result]:
         dict(zip(fields, row, strict=True)) for row in ((fresh - low) / (high - low)).tolist()
     ]
     with threadpool_limits(1):
-        detector = Detector(fit(normal, fields))
+        model = fit(normal, fields)
         samples, blocks = list(fresh), list(fresh.reshape(-1, _BLOCK, _SENSORS))
-        jobs = ((detector.step, samples), (detector.run, blocks), (trees.score_one, scaled))
-        rounds = [[_microseconds(*job) for job in jobs] for _ in range(_ROUNDS)]
+        rounds = [
+            (
+                _microseconds(Detector(model).step, samples),
+                _microseconds(Detector(model).run, blocks),
+                _microseconds(trees.score_one, scaled),
+            )
+            for _ in range(_ROUNDS)
+        ]
     step, block, river = map(min, zip(*rounds, strict=True))
     peer = f"Half-Space Trees: {river:.1f} µs"
     yield Result(

@@ -16,7 +16,6 @@ from hankelwatch.bus import Subscriber
 _SECONDS = 15
 _TICK = 0.001
 _ALERTS_PER_SECOND = 20
-_LOOP_ROWS = 5000
 _TARGET_MS = 10
 
 
@@ -39,17 +38,17 @@ def alert_latency(rig: Rig) -> Iterator[Result]:
 
 def _delays(rig: Rig, rate: float, topic: str) -> list[float]:
     """Send a steady load with a wild reading now and then. Return each answer's milliseconds."""
-    rows = json_rows(plant(_LOOP_ROWS, SENSORS, seed=1))
+    ticks = round((1 + _SECONDS * rig.scale) / _TICK)
+    firsts = [round(tick * _TICK * rate) for tick in range(ticks + 1)]
+    rows = json_rows(plant(firsts[-1], SENSORS, seed=1))
     spacing = round(rate / _ALERTS_PER_SECOND)
 
     def message(index: int) -> tuple[str, bytes]:
-        payload = rows[index % _LOOP_ROWS] % (START + index)
+        payload = rows[index] % (START + index)
         if index % spacing == 0 and index > rate:
             payload = payload.rpartition(b":")[0] + b":" + MARK + b"}"
         return "plant/unit/data", payload
 
-    ticks = round((1 + _SECONDS * rig.scale) / _TICK)
-    firsts = [round(tick * _TICK * rate) for tick in range(ticks + 1)]
     sent, heard = [], []
     with rig.feeder(1) as feeder, Subscriber(rig.broker.settings(), [topic]) as subscriber:
         packets = [feeder.encode(map(message, range(*firsts[at : at + 2]))) for at in range(ticks)]

@@ -16,7 +16,7 @@ _MODES = 6
 
 
 def plant(rows: int, sensors: int, seed: int = 0) -> np.ndarray:
-    """Return noisy readings of a few slow modes. The last row leads smoothly into the first."""
+    """Return noisy readings of a few slow modes. Use each once: a repeat is a replay attack."""
     fixed, random = np.random.default_rng(sensors), np.random.default_rng(seed)
     poles = fixed.uniform(0.8, 0.98, _MODES)
     delay = np.exp(-2j * np.pi * np.fft.rfftfreq(rows))[:, None]
