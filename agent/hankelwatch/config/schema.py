@@ -79,7 +79,7 @@ class MonitorTable(Table):
 
 class Document(Table):
     name: AgentName | None = None
-    state_dir: FilePath = Field(default="state", validate_default=True)  # type: ignore[assignment]
+    state_dir: FilePath = Field(default="state", validate_default=True)
     prefix: Prefix = "hankelwatch"
     shard: ShardText = Shard()
     broker: BrokerTable = BrokerTable()

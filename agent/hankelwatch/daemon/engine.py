@@ -1,12 +1,11 @@
 """The main loop. One thread owns every monitor; the network, fits and the disk have their own.
 
 Each turn takes a batch of messages, judges what they complete, and sends any alert at once. All
-other work waits for a tick, and is done there in bounded amounts.
+other work belongs to a tick, and is done in slices between the batches.
 """
 
 import time
-from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from functools import partial
 from threading import Thread
@@ -35,7 +34,10 @@ AFTER_ALERT_SECONDS = 0.02
 LAST_WORK_SECONDS = 2.0
 """How long a backlog may delay leaving the broker. Alerts from the rest wait in the outbox."""
 LOOKS_PER_TICK = 50
-"""Monitors whose status is renewed in a tick, which keeps a tick to a few milliseconds."""
+"""Monitors whose status is renewed in a tick, which bounds what a large fleet costs."""
+CHORE_SECONDS, CHORE_SHARE = 0.001, 0.25
+"""A slice of a tick lasts this long, or this share of the batch before it if that is longer. An
+alert thus never waits for a whole tick, and a tick is not starved by a flood."""
 
 
 class Engine:
@@ -57,7 +59,8 @@ class Engine:
         self.fitter = Fitter(self._fits, self.disk, self.saver, self.roster.watches, self.look_at)
         self._link: Link | None = None
         self._waiting: dict[DecodeSettings, list[str]] = {}
-        self._to_look_at: deque[Watch] = deque()
+        self._to_look_at: list[Watch] = []
+        self._chores: Iterator[None] | None = None
         self._next_tick = self._session_due = 0.0
         self._now = time.time()
 
@@ -84,15 +87,20 @@ class Engine:
         self.wake()
 
     def turn(self) -> None:
-        link = self.announcer.link
-        self._take(link.receive(self._next_tick - time.monotonic()))
+        pause = 0.0 if self._chores else self._next_tick - time.monotonic()
+        batch = self.announcer.link.receive(pause)
+        began = time.monotonic()
+        self._take(batch)
         self.disk.collect()
         self._fits.collect()
-        now = time.monotonic()
+        now = self.health.beat = time.monotonic()
         self.has_ticked = now >= self._next_tick
-        if self.has_ticked:
-            self._next_tick = now + TICK_SECONDS
-            self._tick(now)
+        if self.has_ticked and not self._chores:
+            self._next_tick, self._chores = now + TICK_SECONDS, self._tick(now)
+        if self._chores:
+            until = now + max(CHORE_SECONDS, CHORE_SHARE * (now - began))
+            if not any(time.monotonic() > until for _ in self._chores):
+                self._chores = None
 
     def look_at(self, watch: Watch) -> None:
         """Judge what is ready, and tell the bus and the metrics how the monitor stands."""
@@ -212,20 +220,24 @@ class Engine:
             self.announcer.send_state(watch, self.waiting_for(watch), now)
             self.health.observe(watch, now)
 
-    def _tick(self, now: float) -> None:
+    def _tick(self, now: float) -> Iterator[None]:
+        """Do the routine work, yielding wherever messages may come between."""
         watches = self.roster.watches
-        self._advance(watches.values())
         self._waiting = self.router.waiting()
         if not self._to_look_at:
-            self._to_look_at.extend(watches.values())
-        for _ in range(min(LOOKS_PER_TICK, len(self._to_look_at))):
-            watch = self._to_look_at.popleft()
+            self._to_look_at = list(watches.values())
+        looked_at = set(self._to_look_at[:LOOKS_PER_TICK])
+        del self._to_look_at[:LOOKS_PER_TICK]
+        for watch in list(watches.values()):
             if watches.get(watch.name) is watch:
-                self._report(watch, now)
+                self._advance([watch])
+                if watch in looked_at:
+                    self._report(watch, now)
+            yield
         self.outbox.maintain(now)
         self.announcer.send_alerts()
         self.announcer.send_own(now)
-        self.saver.tick(watches.values(), now)
+        yield from self.saver.tick(watches, now)
         self.fitter.tick()
         self._note_session(now)
         self.health.tick(self._waiting, now)

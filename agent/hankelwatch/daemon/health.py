@@ -38,7 +38,8 @@ class Health:
         self._router = router
         self._announcer = announcer
         self._throttle = Throttle(log)
-        self._beat = time.monotonic()
+        self.beat = time.monotonic()
+        """When the main loop last went round."""
         self._subscribed_at: float | None = None
         self._was_connected = False
         self._reasons = ["starting"]
@@ -48,7 +49,7 @@ class Health:
 
     def failures(self) -> list[str]:
         """Return what /healthz reports."""
-        stalled = time.monotonic() - self._beat
+        stalled = time.monotonic() - self.beat
         if stalled > STALL_SECONDS:
             return [f"the main loop has not gone round for {format_duration(stalled)}"]
         return []
@@ -112,7 +113,6 @@ class Health:
         self._told.pop(monitor, None)
 
     def tick(self, waiting: Mapping[DecodeSettings, list[str]], now: float) -> None:
-        self._beat = now
         denied = [self._announcer.explain(topic) for topic in list(self._announcer.denied)[:3]]
         causes = {"publish_denied"} if denied else set()
         reasons = [*denied, *self._awaited(waiting), *self._unheard(now, causes), *self._hindered()]

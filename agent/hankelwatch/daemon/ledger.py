@@ -46,6 +46,10 @@ class Ledger:
         if alert.event == "cleared" and standing:
             self._tell(payload | {"id": standing["id"], "onset": standing["onset"]})
         elif alert.event == "raised" and not standing:
+            cleared = self._outbox.latest(watch.name, alert.kind)
+            if alert.kind == "blind" and cleared and alert.time <= _time(cleared):
+                # A monitor that has lost its place finds silence where it found it before.
+                payload["id"] = _successor(cleared)
             watch.tally.alerts[alert.kind] += 1
             if alert.kind == "attack":
                 watch.tally.note_attack(_first_suspect(payload), time.monotonic())
@@ -95,9 +99,10 @@ class Ledger:
             self.record(watch, held)
         elif waited:
             # That episode was cleared before the crash, so this is another.
-            identity = hashlib.sha256(f"{cleared['id']}\nagain".encode()).hexdigest()[:16]
             when = max(watch.status.time or 0.0, _time(cleared))
-            self.record(watch, replace(held, id=identity, time=when, onset=_time(cleared)))
+            self.record(
+                watch, replace(held, id=_successor(cleared), time=when, onset=_time(cleared))
+            )
 
     def _clear(self, standing: Payload, data_time: float | None, why: str) -> None:
         when = format_time(max(data_time or 0.0, _time(standing)))
@@ -111,6 +116,10 @@ class Ledger:
             *(alert[key] for key in ("kind", "id", "event", "summary")),
             extra={"alert": alert},
         )
+
+
+def _successor(alert: Payload) -> str:
+    return hashlib.sha256(f"{alert['id']}\nagain".encode()).hexdigest()[:16]
 
 
 def _time(alert: Payload) -> float:

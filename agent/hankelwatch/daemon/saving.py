@@ -1,7 +1,7 @@
 """Decides when each monitor's progress is saved, and has it done off the main thread."""
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -47,22 +47,27 @@ class Saver:
         self._journal = journal
         self._schedules: WeakKeyDictionary[Watch, _Schedule] = WeakKeyDictionary()
 
-    def tick(self, watches: Collection[Watch], now: float) -> None:
+    def tick(self, watches: Mapping[str, Watch], now: float) -> Iterator[None]:
+        """Start the saves that are due, yielding after each."""
         if self._journal.unsynced and self._disk.pending < 2 * MAX_URGENT:
             self._journal.unsynced = False
             self._disk.submit(self._journal.sync)
-        idle = [(self._schedule(watch, now), watch) for watch in watches if watch.changed]
+        idle = [(self._schedule(watch, now), watch) for watch in watches.values() if watch.changed]
         idle = [(schedule, watch) for schedule, watch in idle if not schedule.busy]
         due = [each for each in idle if each[1].urgent or now >= each[0].due]
         for _, watch in sorted(due, key=lambda each: (not each[1].urgent, each[0].due)):
             if self._disk.pending >= (MAX_URGENT if watch.urgent else MAX_ROUTINE):
                 break
-            self.save(watch)
+            if watches.get(watch.name) is watch:
+                self.save(watch)
+                yield
         behind = [each for each in idle if _needs_checkpoint(*each)]
         behind.sort(key=lambda each: each[0].saved)
         for schedule, watch in behind[: max(0, CHECKPOINTS_PER_TICK - self._disk.pending)]:
-            if progress := self._take(watch, schedule, now):
+            present = watches.get(watch.name) is watch and _needs_checkpoint(schedule, watch)
+            if present and (progress := self._take(watch, schedule, now)):
                 self._submit(watch, schedule, partial(watch.files.save_checkpoint, progress))
+                yield
 
     def save_all(self, watches: Collection[Watch]) -> None:
         """Save whatever has changed, and wait for it."""

@@ -70,3 +70,10 @@ def test_an_episode_that_was_cleared_does_not_hide_the_next(scene, kind):
 
 def test_an_alert_that_the_outbox_has_lost_is_repeated(scene):
     assert scene.stands("attack", alert("x")) == [("raised", "x")]
+
+
+def test_a_silence_found_again_at_the_same_place_is_another_episode(scene):
+    episode = alert("x", kind="blind"), alert("x", "cleared", kind="blind", time=120.0)
+    told = [scene.says(*episode) for _ in range(3)]
+    assert all(raised[1] == cleared[1] for raised, cleared in told)
+    assert len({raised[1] for raised, _ in told}) == 3
