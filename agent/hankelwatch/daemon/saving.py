@@ -18,8 +18,8 @@ JUDGING_SECONDS = 30.0
 CHECKPOINT_SAMPLES = 8
 """Between its checkpoints. What a kill loses is then a hole short enough to be bridged, with no
 blind alert and no warming up."""
-CHECKPOINTS_PER_TICK = 8
-"""Enough for 250 monitors at one sample a second."""
+CHECKPOINTS_AT_ONCE, CHECKPOINT_SECONDS = 2, 0.2
+"""For the whole agent: a few percent of a core, and enough for 60 monitors at 1 Hz."""
 LEARNING_SHARE = 0.02
 LEARNING_SECONDS = (1.0, 300.0)
 """A crash loses this share of the learning so far, within these bounds. All the saves of one
@@ -45,6 +45,7 @@ class Saver:
     def __init__(self, disk: Worker, journal: Journal) -> None:
         self._disk = disk
         self._journal = journal
+        self._checkpoints_due = 0.0
         self._schedules: WeakKeyDictionary[Watch, _Schedule] = WeakKeyDictionary()
 
     def tick(self, watches: Mapping[str, Watch], now: float) -> Iterator[None]:
@@ -61,9 +62,12 @@ class Saver:
             if watches.get(watch.name) is watch:
                 self.save(watch)
                 yield
+        if now < self._checkpoints_due or self._disk.pending >= MAX_URGENT:
+            return
+        self._checkpoints_due = now + CHECKPOINT_SECONDS
         behind = [each for each in idle if _needs_checkpoint(*each)]
         behind.sort(key=lambda each: each[0].saved)
-        for schedule, watch in behind[: max(0, CHECKPOINTS_PER_TICK - self._disk.pending)]:
+        for schedule, watch in behind[:CHECKPOINTS_AT_ONCE]:
             present = watches.get(watch.name) is watch and _needs_checkpoint(schedule, watch)
             if present and (progress := self._take(watch, schedule, now)):
                 self._submit(watch, schedule, partial(watch.files.save_checkpoint, progress))
