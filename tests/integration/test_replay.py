@@ -55,6 +55,10 @@ def test_rows_without_times_are_dated_by_the_period_up_to_now(broker, listen, re
     assert before - 1 <= times[2] <= time.time()
 
 
+def test_a_name_that_an_agent_would_pass_over_is_warned_of(broker, replay):
+    assert "will not know rssi by name" in replay(broker, ["level,rssi", "1,2"]).err
+
+
 def test_speed_holds_rows_back(broker, replay):
     assert replay(broker, SMALL, "--speed", "4", "--json").json()["seconds"] >= 0.5
 

@@ -109,13 +109,20 @@ def replay(
 
 
 def _per_row(topic: str, names: Sequence[str], warnings: list[str]) -> _Messages:
-    from hankelwatch.decode.names import Kind, kind_of
+    from hankelwatch.decode import Decoder, DecodeSettings
+
+    def messages(instant: str, readings: _Readings) -> list[tuple[str, bytes]]:
+        return [(topic, orjson.dumps({"timestamp": instant, **readings}))]
 
     if "timestamp" in names:
         raise InputError("the column timestamp is not the time: pass --ignore timestamp")
-    if unseen := [name for name in names if kind_of(name) is Kind.HOUSEKEEPING]:
-        warnings.append(f"an agent does not take {listed(unseen)} for a sensor: see --per-sensor")
-    return lambda instant, readings: [(topic, orjson.dumps({"timestamp": instant, **readings}))]
+    # Some names, such as "quality" and "rssi", mean something else in a payload.
+    trial = messages(format_time(_FIRST_DATE), dict.fromkeys(names, 1.5))[0]
+    frames = Decoder(DecodeSettings(), lambda *_: None).decode(*trial, _FIRST_DATE)
+    seen = {field for frame in frames for field in frame.fields}
+    if unseen := [name for name in names if name not in seen]:
+        warnings.append(f"an agent will not know {listed(unseen)} by name: pass --per-sensor")
+    return messages
 
 
 def _per_sensor(prefix: str, names: Sequence[str], warnings: list[str]) -> _Messages:

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
+from hankelwatch.decode.limits import MAX_MAGNITUDE
 from hankelwatch.tables.cells import BAD, EMPTY, read_number
 from hankelwatch.tables.columns import listed
 from hankelwatch.tables.header import MAX_COLUMNS, MAX_NAME, Header, clean_name
@@ -95,8 +96,7 @@ class Body:
         if '"' in lines[0]:
             lines = [line.replace('"', "") for line in lines]
         indices = [column.index for column in layout.clock.columns] if layout.clock else []
-        starts = [line.split(delimiter, max(indices) + 1) for line in lines] if indices else []
-        times = [[cells[index] for cells in starts] for index in indices]
+        times = [[line.split(delimiter, index + 1)[index] for line in lines] for index in indices]
         if marks == {","}:
             text = "\n".join(lines)
             if delimiter == "," or text.count(".") > sum("".join(t).count(".") for t in times):
@@ -108,7 +108,7 @@ class Body:
             )
         except ValueError:
             return None
-        if len(values) != len(lines) or not np.isfinite(values).all():
+        if len(values) != len(lines) or not (np.abs(values) <= MAX_MAGNITUDE).all():
             return None
         if self._stamps is None:
             return Block(values, None)
@@ -161,7 +161,8 @@ class Body:
         for place, (column, decimal) in enumerate(zip(layout.values, layout.decimals, strict=True)):
             cells = columns[column.index]
             values[:, place] = _read_numbers(cells, decimal)
-            if (bad := np.flatnonzero(np.isinf(values[:, place]))).size:
+            if (bad := np.flatnonzero(np.abs(values[:, place]) > MAX_MAGNITUDE)).size:
+                values[bad, place] = BAD
                 self._first_bad.setdefault(place, (numbers[bad[0]], cells[bad[0]]))
                 self._bad_counts[place] += bad.size
             if quality := layout.qualities.get(column):

@@ -7,6 +7,9 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hankelwatch.tables.cells import bare
 from hankelwatch.tables.options import DateOrder
 
@@ -75,6 +78,10 @@ _CLOCK = re.compile(
 _ELAPSED = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _MINUTES = re.compile(r"([0-5]\d):([0-5]\d[.,]\d+)")
 _CTIME = re.compile(_WEEKDAY + rf"({_MONTH} \d\d?) (\d\d:.+) (\d{{4}})")
+_ISO = r"(?:19|2[01])\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?"
+_ISO_COLUMN = {
+    local: re.compile(rf"(?:{_ISO}{'' if local else 'Z'}\n)++", re.ASCII) for local in (True, False)
+}
 _PARTS = re.compile(r"\d+|[^\W\d_]{3,}")
 
 
@@ -179,7 +186,21 @@ def read_iso(cell: str) -> tuple[float, bool] | None:
     if instant.tzinfo:
         return instant.timestamp(), False
     clock = instant.hour * 3600 + instant.minute * 60 + instant.second
-    return (instant.toordinal() - _EPOCH_DAY) * DAY + clock + instant.microsecond / 1e6, True
+    seconds = (instant.toordinal() - _EPOCH_DAY) * 86400 + clock
+    return (seconds * 10**6 + instant.microsecond) / 1e6, True
+
+
+def read_iso_column(cells: Sequence[str]) -> tuple[NDArray[np.float64], bool] | None:
+    """Do what `read_iso` does to every cell at once, if all are in UTC or all are local."""
+    local = not cells[0].endswith("Z")
+    text = "\n".join(cells) + "\n"
+    if not _ISO_COLUMN[local].fullmatch(text):
+        return None
+    try:
+        instants = np.array(text.replace("Z", "").split("\n")[:-1], "datetime64[us]")
+    except ValueError:
+        return None
+    return instants.astype(np.int64) / 1e6, local
 
 
 def possible_orders(dates: Sequence[str]) -> list[DateOrder]:

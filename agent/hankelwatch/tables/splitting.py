@@ -73,7 +73,8 @@ def whole_records(chunks: Iterable[Chunk], delimiter: str) -> Iterator[Chunk]:
     held: list[str] = []
     number = 1
     for chunk in chunks:
-        if not held and not any(line.count('"') % 2 for line in chunk.lines):
+        quoted = '"' in "".join(chunk.lines)
+        if not held and not (quoted and any(line.count('"') % 2 for line in chunk.lines)):
             yield chunk
             number = chunk.first + len(chunk.lines)
             continue

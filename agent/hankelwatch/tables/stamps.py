@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hankelwatch.tables.clock import Clock
+from hankelwatch.tables.dates import read_iso_column
 from hankelwatch.tables.oddities import Oddities
 from hankelwatch.tables.source import Source
 from hankelwatch.tables.zones import LocalTime
@@ -39,6 +40,8 @@ class Stamps:
         cells = (
             columns[0] if len(columns) == 1 else list(map(clock.join, zip(*columns, strict=True)))
         )
+        if clock.dated and (whole := read_iso_column(cells)):
+            return whole[0], np.full(len(cells), whole[1])
         known = {cell: clock.read(cell) for cell in set(cells)}
         stamps = np.array([known[cell] for cell in cells], np.float64)
         return stamps[:, 0].copy(), stamps[:, 1] != 0

@@ -50,6 +50,16 @@ def test_period_dates_a_recording_without_times(tmp_path, model):
     assert model_period(Model.load(model)) == 300
 
 
+def test_a_sensor_recorded_on_change_keeps_its_last_value(tmp_path, model):
+    rows = LABELLED.astype(object)
+    rows[:, -1] = ""
+    rows[[0, 300], -1] = [4, 5]
+    data = save(tmp_path / "rare.csv", recording_lines(rows, (*SENSORS, "mode")))
+    assert hankelwatch("fit", data, "--model", model, "--on-change", "mode").status == 0
+    learned = Model.load(model)
+    assert learned.excerpt[-1, learned.sensors.index("mode")] == 5
+
+
 def test_several_recordings_are_matched_by_name(tmp_path, model):
     first = save(tmp_path / "a.csv", recording_lines(NORMAL[:600]))
     second = save(tmp_path / "b.csv", recording_lines(NORMAL[600:], first=9000))

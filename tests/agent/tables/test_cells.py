@@ -16,7 +16,7 @@ def same(got, expected):
 
 
 def test_bad_cells_are_told_from_empty_ones(read):
-    got = read("a,b,c\n1,Bad,\n2,Scan Timeout,NULL\n#DIV/0!,5,n/a\ninf,1e999,7\n")
+    got = read("a,b,c\n1,Bad,\n2,Scan Timeout,NULL\n#DIV/0!,5,n/a\ninf,-1e200,7\n")
     same(got.values, [[1, NAN, NAN], [2, NAN, NAN], [NAN, 5, NAN], [NAN, NAN, 7]])
     assert got.bad.astype(int).tolist() == [[0, 1, 0], [0, 1, 0], [1, 0, 0], [1, 1, 0]]
     assert "missing: 5, from line 2: 'Bad'" in got.warnings

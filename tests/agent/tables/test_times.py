@@ -4,8 +4,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hankelwatch.errors import InputError
+from hankelwatch.tables.dates import read_iso, read_iso_column
 from tests.agent.tables.reading import utc
 
 
@@ -73,6 +76,18 @@ def test_local_times_run_evenly_through_a_change_of_the_clocks(read, step, order
 def test_a_repeated_hour_without_a_zone_is_reported(read):
     shown = [f"2026-10-25 0{hour}:{tens}0" for hour in "1223" for tens in range(6)]
     assert "pass --timezone): 1, at line 14" in read(timed(shown)).warnings
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(
+    st.lists(st.datetimes(datetime(1900, 1, 1), datetime(2199, 12, 31)), min_size=1, max_size=5),
+    st.sampled_from(["", "Z"]),
+)
+def test_a_time_is_the_same_whether_read_alone_or_with_its_column(times, suffix):
+    cells = [time.isoformat() + suffix for time in times]
+    seconds, local = read_iso_column(cells)
+    assert [(each, local) for each in seconds] == [read_iso(cell) for cell in cells]
+    assert seconds.tolist() == [time.replace(tzinfo=UTC).timestamp() for time in times]
 
 
 def test_an_offset_in_the_file_outranks_the_zone(read):
