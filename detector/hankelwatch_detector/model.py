@@ -1,56 +1,47 @@
 """What was learned."""
 
-import json
 import os
-import tempfile
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from hankelwatch_detector.errors import ModelFileError
+from hankelwatch_detector.arrays import Array
+from hankelwatch_detector.baseline import Baseline
+from hankelwatch_detector.exact import ExactPredictor
+from hankelwatch_detector.model_file import read_model, write_model
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A plant's normal behaviour."""
+    """A plant's normal behaviour. `fit` makes one, and a `Detector` judges by it."""
 
     sensors: tuple[str, ...]
+    """The name of every column, inputs included."""
     inputs: tuple[str, ...]
-    window: int
+    """The columns that help to predict, and are not judged."""
     samples: int
+    """How many samples it was learned from."""
     warnings: tuple[str, ...]
+    """What the learning data cannot support."""
     false_alert_rate: float
-    excerpt: NDArray[np.float64]
-    centre: NDArray[np.float64]
-    scale: NDArray[np.float64]
-    weights: NDArray[np.float64]
-    precision: NDArray[np.float64]
-    limit: float
+    """The tolerated false alerts per sample."""
+    excerpt: Array = field(repr=False)
+    """An unbroken stretch of the learning data."""
+    law: Baseline | ExactPredictor = field(repr=False)
+    """The detector's own part, which may change between releases."""
     metadata: dict[str, Any] = field(default_factory=dict)
+    """Anything that JSON can hold, for whoever uses the model."""
+
+    @property
+    def window(self) -> int:
+        """From how many samples the next one is predicted."""
+        return self.law.window
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model atomically."""
-        values = {f.name: getattr(self, f.name) for f in fields(self)}
-        arrays: dict[str, Any] = {k: v for k, v in values.items() if isinstance(v, np.ndarray)}
-        facts = {k: v for k, v in values.items() if k not in arrays}
-        handle, temporary = tempfile.mkstemp(dir=Path(path).parent)
-        with os.fdopen(handle, "wb") as file:
-            np.savez(file, facts=json.dumps(facts), **arrays)
-            file.flush()
-            os.fsync(handle)
-        Path(temporary).replace(path)
+        """Write the model, for its owner's eyes only. A crash leaves the old file or the new."""
+        write_model(Path(path), vars(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":
-        """Read a model."""
-        try:
-            with np.load(path) as file:
-                arrays = dict(file)
-            facts = json.loads(str(arrays.pop("facts")))
-            facts = {k: tuple(v) if isinstance(v, list) else v for k, v in facts.items()}
-            return cls(**facts, **arrays)
-        except Exception as error:
-            raise ModelFileError(f"{path} cannot be read as a model: {error}") from error
+        """Read a model, or raise `ModelFileError`. Nothing in the file is ever executed."""
+        return cls(**read_model(Path(path)))

@@ -2,9 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+Evidence = Literal["offset", "noise", "frozen", "replayed"]
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,8 @@ class Suspect:
     observed: float
     expected: float
     share: float
+    evidence: Evidence = "offset"
+    """What is wrong: it reads too high or low, is more or less noisy, stands still, or repeats."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,7 @@ class Verdict:
     """The judgement of one sample."""
 
     score: float
-    """The weight of evidence: 1 is the alert level. NaN where nothing could be judged."""
+    """The strongest evidence: 1 is the alert level. NaN where nothing could be judged."""
     alarm: bool
     onset: int = 0
     """Under an alarm, how many samples ago the trouble began; 0 is this one."""
@@ -36,15 +42,16 @@ class Verdicts:
 
     scores: NDArray[np.float64]
     alarms: NDArray[np.bool_]
-    expected: NDArray[np.float64]
-    """(n, p): what each sensor should have read, given the past and the other sensors."""
-    _explain: Callable[[int], Verdict] = field(repr=False)
+    _verdict: Callable[[int], Verdict] = field(repr=False)
+    _expected: Callable[[], NDArray[np.float64]] = field(repr=False)
+
+    @cached_property
+    def expected(self) -> NDArray[np.float64]:
+        """(n, p): what each sensor should have read, given the past and the other sensors."""
+        return self._expected()
 
     def __len__(self) -> int:
         return len(self.scores)
 
     def __getitem__(self, index: int) -> Verdict:
-        index = range(len(self))[index]
-        if self.alarms[index]:
-            return self._explain(index)
-        return Verdict(float(self.scores[index]), False)
+        return self._verdict(range(len(self))[index])

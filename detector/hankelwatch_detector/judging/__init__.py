@@ -1,0 +1,1 @@
+"""The state and the rules by which a stream of samples is judged."""

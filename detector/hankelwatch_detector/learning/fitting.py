@@ -1,0 +1,148 @@
+"""From recordings to a model."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hankelwatch_detector.arrays import Array, Mask, as_samples, tamed
+from hankelwatch_detector.baseline import Baseline
+from hankelwatch_detector.errors import DataError, TooLittleDataError
+from hankelwatch_detector.exact import fit_exact
+from hankelwatch_detector.learning.caveats import caveats
+from hankelwatch_detector.learning.covariance import NOISE_FLOOR, Folds
+from hankelwatch_detector.learning.habits import habits_of, repeats_of
+from hankelwatch_detector.learning.limits import extent_of, limits_of, typical_noise_of
+from hankelwatch_detector.learning.recordings import Stream, samples_needed, standardise
+from hankelwatch_detector.learning.wander import size_and_swings, wander_of
+from hankelwatch_detector.model import Model
+from hankelwatch_detector.sensitivity import DEFAULT_RATE, checked_rate
+
+EXCERPT_READINGS = 16_000
+EXCERPT_ROWS = (1000, 2000)
+"""The excerpt has about that many readings, in this range of rows: enough to drill on."""
+LEAST_OFFSET = 0.4
+"""The noise floor of an offset over that of a surprise, since it averages over the window."""
+DRIFTING = 17.0
+"""A sensor that swung fewer times than this was drifting all through the learning data."""
+UNSETTLED = 0.2
+"""A plant is wholly unsettled if this share of its sensors was drifting."""
+ALLOWANCE = 0.5
+"""Any centre may follow a drift by this many of the sensor's deviations..."""
+WANDER_ALLOWANCE = 12.0
+"""...and by this many times its wander, since seasons are far longer than learning is."""
+DRIFT_TIME = (1000, 20_000)
+"""Centres follow as slowly as the learning data were long, within these numbers of samples."""
+
+
+def fit(
+    recordings: ArrayLike | Sequence[ArrayLike],
+    sensors: Sequence[str] | None = None,
+    *,
+    inputs: Sequence[str] = (),
+    false_alert_rate: float | None = None,
+) -> Model:
+    """Learn a plant from one attack-free (T, p) recording, or from a list of them.
+
+    NaN is a missing reading. `sensors` names all p columns; `inputs` names those among them that
+    are setpoints or commands. `false_alert_rate` is per sample. Noise-free data give the paper's
+    monitor, and all others its statistical form.
+
+    >>> fit(np.random.default_rng(0).normal(size=(500, 2)), ["level", "flow"]).samples
+    500
+    """
+    parts = _parts(recordings)
+    names = _names(sensors, inputs, parts[0].shape[1])
+    rate = checked_rate(DEFAULT_RATE if false_alert_rate is None else false_alert_rate)
+    count = sum(int(np.isfinite(part).any(axis=1).sum()) for part in parts)
+    if count < (needed := samples_needed(len(names))):
+        raise TooLittleDataError(
+            f"{count} samples are too few to learn {len(names)} sensors from: "
+            f"at least {needed} are needed",
+            needed,
+        )
+    excerpt = _excerpt(parts)
+    given = tuple(name for name in names if name in inputs)
+    # An exact law would take the next change of an input for an attack.
+    if not given and (exact := fit_exact(parts)):
+        return Model(names, given, count, (), rate, excerpt, exact)
+    judged = np.array([name not in given for name in names])
+    stream = standardise(parts, names, judged)
+    baseline, drifting = _baseline(parts, stream, judged)
+    longest = max(parts, key=len)
+    warnings = caveats(names, stream, baseline, drifting, longest, count, false_alert_rate)
+    return Model(names, given, count, warnings, rate, excerpt, baseline)
+
+
+def _baseline(parts: Sequence[Array], stream: Stream, judged: Mask) -> tuple[Baseline, Mask]:
+    """Return the baseline, and which sensors were drifting."""
+    width = len(judged)
+    folds = Folds(stream)
+    wander, swings = wander_of(stream, folds)
+    moving = judged & ~stream.constant
+    wander *= moving
+    drift = np.minimum(1, (DRIFTING / swings) ** 4) * moving
+    unsettled = min(1, drift.sum() / max(moving.sum(), 1) / UNSETTLED)
+
+    held_out = folds.held_out(wander)
+    count = held_out.count
+    spread, worth = size_and_swings(held_out, count)
+    spread = np.maximum(spread, NOISE_FLOOR * np.repeat([1, LEAST_OFFSET], width))
+    unit = np.tile(judged, 2) / spread
+    typical = typical_noise_of((chunk * unit for chunk in held_out), count)
+    extent = extent_of((chunk * unit for chunk in held_out), count, typical)
+    habits = habits_of(parts, stream.counters)
+    limits = limits_of(extent, count, worth, wander / spread[width:], habits.hold, unsettled)
+    unrepeating, prints = repeats_of(parts, stream.counters, stream.scale)
+    baseline = Baseline(
+        counters=stream.counters,
+        centre=stream.centre + stream.scale * folds.centre,
+        scale=stream.scale,
+        judged=judged,
+        precision=folds.precision(wander),
+        spread=spread,
+        typical_noise=typical,
+        sudden_limits=limits[0, : 2 * width].copy(),
+        lasting_limits=limits[1:].copy(),
+        allowance=(ALLOWANCE + WANDER_ALLOWANCE * wander) * moving,
+        drift_time=float(np.clip(count, *DRIFT_TIME)),
+        still_limits=np.where(moving, habits.still_limits, np.inf),
+        unrepeating=unrepeating & moving,
+        fingerprints=prints,
+    )
+    return baseline, drift == 1
+
+
+def _parts(recordings: ArrayLike | Sequence[ArrayLike]) -> list[Array]:
+    if isinstance(recordings, list | tuple) and recordings and _is_table(recordings[0]):
+        first = as_samples(recordings[0])
+        return [first, *(as_samples(part, first.shape[1]) for part in recordings[1:])]
+    return [as_samples(recordings)]  # type: ignore[arg-type]
+
+
+def _is_table(values: object) -> bool:
+    if isinstance(values, list | tuple):
+        return bool(values) and hasattr(values[0], "__len__")
+    return getattr(values, "ndim", 0) == 2
+
+
+def _names(sensors: Sequence[str] | None, inputs: Sequence[str], width: int) -> tuple[str, ...]:
+    if isinstance(sensors, str) or isinstance(inputs, str):
+        raise DataError("sensors and inputs must be lists of names, and not one string")
+    names = tuple(f"y{i}" for i in range(width)) if sensors is None else tuple(map(str, sensors))
+    if len(names) != width:
+        raise DataError(f"{len(names)} sensors are named, and the data have {width} columns")
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise DataError(f"two sensors are named {twice[0]!r}: give each its own name")
+    if unknown := [name for name in inputs if name not in names]:
+        raise DataError(f"the input {unknown[0]!r} is not among the sensors")
+    if set(inputs) == set(names):
+        raise DataError("every sensor is an input, which leaves nothing to judge")
+    return names
+
+
+def _excerpt(parts: Sequence[Array]) -> Array:
+    """Return the end of the longest recording."""
+    longest = max(parts, key=len)
+    return tamed(longest[-int(np.clip(EXCERPT_READINGS // longest.shape[1], *EXCERPT_ROWS)) :])
