@@ -30,7 +30,7 @@ app = typer.Typer(add_completion=False)
 @app.command()
 @reads_tables
 def fit(
-    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help=DATA_HELP)],
+    data: Annotated[list[Path], typer.Argument(metavar="DATA", help=DATA_HELP)],
     model: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the model.")],
     table_options: TableOptions,
     ignore: IgnoreOption = None,

@@ -203,7 +203,7 @@ def _counted_clock(column: Column, chosen: bool) -> Clock | None:
     moves = steps[steps != 0]
     one_way = max((moves > 0).mean(), (moves < 0).mean()) > 0.9 if moves.size else False
     step = float(np.median(np.abs(moves))) if moves.size else 0.0
-    even = one_way and (np.abs(np.abs(moves) - step) < step / 2).mean() > 0.7
+    even = one_way and (np.abs(np.abs(steps) - step) < step / 2).mean() > 0.8
     # "T" may be a temperature, and an unnamed column anything.
     plain = chosen or (heading is not None and column.heading not in ("t", "ts"))
     middle = float(np.median(numbers))

@@ -176,18 +176,28 @@ class _Shape:
         """Choose among titles, group names, names, descriptions and units."""
         needed = self._numbers or range(self.width)
 
-        def merit(row: Row) -> tuple[object, ...]:
+        def named(row: Row) -> list[str]:
             names = _names(row, delimiter, self)
-            named = [names[index] for index in needed if index < len(names) and names[index]]
-            units = sum(_UNIT.fullmatch(name) is not None for name in named)
+            return [names[index] for index in needed if index < len(names) and names[index]]
+
+        full = {row.number for row in rows if len(named(row)) * 2 > len(needed)}
+        last_paragraph = max((number for number in full if number - 1 not in full), default=0)
+
+        def merit(row: Row) -> tuple[object, ...]:
+            names, given = _names(row, delimiter, self), named(row)
+            # Sensors too may be called "T" or "V", so only a row below names is units.
+            units = sum(_UNIT.fullmatch(name) is not None for name in given) * 2 >= len(given)
+            names_time = any(_TIME_NAME.search(names[i]) for i in self._times if i < len(names))
             return (
-                len(named) * 2 > len(needed),
+                row.number in full,
                 delimiter != " " or len(names) == self.width,
-                not any(map(is_time, named)),
+                not any(map(is_time, given)),
                 not is_remark(row.text),
-                units * 2 < len(named),
-                len(set(named)),
-                any(_TIME_NAME.search(names[index]) for index in self._times if index < len(names)),
+                names_time or not all(map(is_numeral, given)),
+                not (units and row.number - 1 in full),
+                row.number >= last_paragraph,
+                len(set(given)),
+                names_time,
                 # Names come before descriptions, and a title, as wide as one column, before both.
                 -row.number if len(needed) > 1 else row.number,
             )
@@ -196,7 +206,7 @@ class _Shape:
         # One cell above many columns is a title.
         return (
             best
-            if best and (merit(best)[0] or (delimiter != " " and self._is_list(best)))
+            if best and (best.number in full or (delimiter != " " and self._is_list(best)))
             else None
         )
 

@@ -85,9 +85,11 @@ def _unused_times(columns: list[Column], clock: Clock | None) -> list[str]:
 
 
 def _is_no_sensor(column: Column, headed: bool) -> bool:
-    """Whether the column is another time, a spacer, or the rows' own numbers."""
-    if column.holds_times or (headed and not column.heading and not column.sample):
-        return not column.holds_readings and (column.holds_times or column.name.startswith("col"))
+    """Whether the column is another time or a part of one, a spacer, or the rows' own numbers."""
+    if column.holds_times or column.heading in ("millitm", "msec", "milliseconds"):
+        return True
+    if headed and not column.sample and column.name == f"column_{column.index + 1}":
+        return True
     if column.index > 0 or not headed or not _COUNTER_HEADING.fullmatch(column.heading):
         return False
     steps = np.diff(column.numbers)
@@ -108,7 +110,7 @@ def _long_form(
     if options.value_column:
         values = [find_column(source, columns, options.value_column, "--value-column")]
     # A tag may be a number where the names of the columns leave no doubt.
-    named = [column for column in named if values or column in tags]
+    named = [each for each in named if each in tags or (values and _holds_tag_numbers(each))]
     tags = sorted(
         {*named, *tags} - {*values},
         key=lambda each: (each not in named, not each.holds_text, each.index),
@@ -152,6 +154,11 @@ def _telling_tags(tags: list[Column], clock: Clock) -> list[Column]:
         if recurs and distinct([*chosen, tag]) > 1.3 * distinct(chosen):
             chosen.append(tag)
     return chosen
+
+
+def _holds_tag_numbers(column: Column) -> bool:
+    worded = column.heading.startswith("tag") or column.heading.endswith(("id", "index", "name"))
+    return worded and all(map(str.isdigit, column.sample))
 
 
 def _is_named(tag: Column) -> bool:

@@ -60,6 +60,18 @@ def test_names_that_are_also_values_or_units_are_a_header(read):
     assert read("0,1,2\n5,6,7\n").columns == ("0", "1", "2")
 
 
+@pytest.mark.parametrize(
+    ("top", "names"),
+    [
+        ("h,V\nmetres,volts", ("h", "V")),
+        ("Plant,North\nRate,1\n\nlevel,flow", ("level", "flow")),
+        ("signal,value", ("signal", "value")),
+    ],
+)
+def test_the_names_are_found_among_rows_as_wide(read, top, names):
+    assert read(top + "\n1.5,2\n1.2,3" * 4).columns == names
+
+
 def test_a_pipe_can_be_read_twice(tmp_path):
     pipe = tmp_path / "pipe"
     os.mkfifo(pipe)

@@ -112,7 +112,7 @@ def test_times_without_dates(read, header, cells, expected):
 
 @pytest.mark.parametrize(
     ("header", "cells"),
-    [("T", [20.1, 20.4, 20.2, 20.9]), ("run_time", [1, 2, 3, 4]), ("energy", [1.7e9, 1.8e9])],
+    [("T", [20.1, 20.1, 20.2, 20.2, 20.3]), ("run_time", [1, 2, 3, 4]), ("energy", [1.7e9, 1.8e9])],
 )
 def test_a_sensor_is_not_taken_for_the_time(read, header, cells):
     got = read(timed(cells, f"{header},a,b"))
