@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lab lint clean
+.PHONY: bench soak demo test test-lab lint clean
 
 demo: $(VENV)/.with-demo
 	@$(BIN)/hankelwatch demo
@@ -19,6 +19,13 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# These two need Linux and the mosquitto program. ROWS picks rows of the speed table.
+bench: $(VENV)/.with-bench
+	@$(BIN)/python -m benchmarks.speed $(ROWS)
+
+soak: $(VENV)/.with-bench
+	@$(BIN)/python -m benchmarks.soak
 
 clean:
 	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -58,28 +58,28 @@ def fleet(rig: Rig) -> Iterator[Result]:
     )
     sent = 0
 
-    def send_sample() -> None:
+    def send(count: int = 1) -> None:
         nonlocal sent
-        payload = rows[sent] % (START + sent)
-        feeder.send(feeder.encode((f"plant/unit{unit}/data", payload) for unit in range(_FLEET)))
-        sent += 1
+        payloads = [rows[index] % (START + index) for index in range(sent, sent + count)]
+        for unit in range(_FLEET):
+            feeder.send(feeder.encode((f"plant/unit{unit}/data", each) for each in payloads))
+        sent += count
 
     with rig.feeder(1) as feeder, ExitStack() as stack:
         with one_core():
             agent = stack.enter_context(rig.agent(config))
         receiver = as_receiver(agent)
         while sent < _FLEET_LEARNS - _FLEET_LEAD:
-            send_sample()
-            if sent % 100 == 0:
-                cpu_until(receiver, sent * _FLEET)
+            send(min(100, _FLEET_LEARNS - _FLEET_LEAD - sent))
+            cpu_until(receiver, sent * _FLEET)
         for second in paced(_FLEET_PATIENCE, 1.0):
-            send_sample()
+            send()
             if second > _FLEET_LEAD and second % 2 == 0 and not _learning(agent):
                 break
         fitting = second - _FLEET_LEAD
         start, began = cpu_seconds(receiver.pid), time.monotonic()
         for _ in paced(_FLEET_STEADY, 1.0):
-            send_sample()
+            send()
         time.sleep(1)
         share = (cpu_seconds(receiver.pid) - start) / (time.monotonic() - began)
         cpu_until(receiver, sent * _FLEET)

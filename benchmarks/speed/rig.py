@@ -62,7 +62,7 @@ def cpu_until(receiver: Receiver, count: int) -> float:
         nonlocal last
         time.sleep(0.08)
         before, last = last, cpu_seconds(receiver.pid)
-        return last if last - before < 0.01 and receiver.count() >= count else None
+        return last if last - before < 0.02 and receiver.count() >= count else None
 
     return wait_until(settled, lambda: f"{count} messages; {receiver.count()} came", 120)
 
