@@ -79,7 +79,7 @@ def test_a_session_from_birth_through_a_restart_to_death(mosquitto, node, listen
     node.run_until(1320)
     agent.wait_until(lambda: heard.payloads("spBv1.0/works/NCMD/e1"), "a rebirth request")
     node.be_born()
-    node.run_until(1650)
+    node.run_until(1600)
     raised = heard.wait_for(ALERT, kind="attack", event="raised")
     assert raised["suspects"][0]["sensor"] == "tank1_level"
     heard.wait_for(ALERT, id=raised["id"], event="cleared")
@@ -88,6 +88,7 @@ def test_a_session_from_birth_through_a_restart_to_death(mosquitto, node, listen
     blind = len(heard.json(ALERT, kind="blind", event="raised"))
     node.send("NDEATH", wire.birth_number(1))
     death = heard.wait_for(ALERT, blind + 1, kind="blind", event="raised")
+    node.step += 30
     node.be_born(2)
     node.run_until(1699)
     heard.wait_for(ALERT, id=death["id"], event="cleared")
