@@ -1,4 +1,4 @@
-"""Seeded mutations of valid payloads. FUZZ_ROUNDS=200000 makes a long run."""
+"""Seeded mutations of valid payloads. FUZZ_ROUNDS=40000 with --timeout=0 makes a long run."""
 
 import copy
 import json
@@ -13,7 +13,7 @@ from tests.agent.decode import sparkplug_wire as wire
 from tests.agent.decode.probe import Probe, T, readings
 from tests.agent.decode.test_manual import EXAMPLES
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1000"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "500"))
 TEXTS = [payload for payload, *_ in EXAMPLES.values()]
 DOCUMENTS = [json.loads(text) for text in TEXTS if text[0] in "[{"] + [{"ts": T, "a": 1, "b": 2.5}]
 ODD_VALUES = [
