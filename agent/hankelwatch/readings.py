@@ -23,7 +23,7 @@ class Frame(NamedTuple):
     held: bool = False
     """The protocol promises that each value stands until it is replaced or declared missing."""
     device: str | None = None
-    """Stands in for the topic's wildcard part where one device speaks on several topics."""
+    """The Sparkplug device, or the series on a topic that carries several. Routing goes by it."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,11 @@ from hankelwatch_detector import Suspect, Verdict
 
 MAX_SUSPECTS = 20
 """Sensors named in one alert."""
+_FINDINGS = {
+    "noise": "scatters unlike what was learned",
+    "frozen": "has stopped changing",
+    "replayed": "repeats earlier readings exactly",
+}
 
 
 class Alerting:
@@ -66,7 +71,7 @@ class Alerting:
                 {
                     **{key: _stored(value) for key, value in vars(alert).items()},
                     "suspects": [
-                        [s.sensor, _stored(s.observed), _stored(s.expected), _stored(s.share)]
+                        {key: _stored(value) for key, value in vars(s).items()}
                         for s in alert.suspects
                     ],
                 }
@@ -78,8 +83,8 @@ class Alerting:
         self._peak = facts["peak"] or 0.0
         for stored in facts["standing"]:
             suspects = tuple(
-                Suspect(name, *(math.nan if n is None else n for n in numbers))
-                for name, *numbers in stored["suspects"]
+                Suspect(**{**suspect, **{k: math.nan for k, v in suspect.items() if v is None}})
+                for suspect in stored["suspects"]
             )
             alert = Alert(**{**stored, "suspects": suspects})
             self.standing[alert.kind] = alert
@@ -108,6 +113,8 @@ def _accuse(suspects: Sequence[Suspect], alone: bool) -> str:
     if not suspects:
         return "the plant has stopped behaving as learned"
     first = suspects[0]
+    if first.evidence in _FINDINGS:
+        return f"{first.sensor} {_FINDINGS[first.evidence]}"
     error = first.observed - first.expected
     if not math.isfinite(error) or error == 0:
         return f"{first.sensor} has stopped behaving as learned"

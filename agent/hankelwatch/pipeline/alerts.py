@@ -46,6 +46,7 @@ class Alert:
                     "observed": _number(suspect.observed, 12),
                     "expected": _number(suspect.expected, 9),
                     "share": _number(suspect.share, 3),
+                    "evidence": suspect.evidence if self.kind == "attack" else "silent",
                 }
                 for suspect in self.suspects
             ],

@@ -80,6 +80,8 @@ class Clock:
     home: float | None = None
     """What its skew was against the first device's, before either had drifted."""
     doubts: list[Doubt] = field(default_factory=list)
+    burst: list[Delivery] = field(default_factory=list)
+    """Readings without timestamps that have come all at once, after a pause."""
 
     def note_lag(self, lag: float) -> None:
         error = max(-LATENESS, min(LATENESS, lag - self.lag))

@@ -357,6 +357,7 @@ def _extend(model: Model, samples: NDArray[np.float64]) -> Model:
 
 
 def _fingerprint(model: Model) -> str:
+    """Tell one model from another. Every snapshot asks, so only a few rows are read."""
     digest = hashlib.sha256(repr((model.sensors, model.inputs, model.samples)).encode())
-    digest.update(np.ascontiguousarray(model.excerpt).tobytes())
+    digest.update(model.excerpt[:: max(1, len(model.excerpt) // 8)].tobytes())
     return digest.hexdigest()[:16]

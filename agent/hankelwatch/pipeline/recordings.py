@@ -67,7 +67,7 @@ class RowAligner:
             yield from self._close(self.timeline.head - LATENESS - 2)
 
     def finish(self) -> Iterator[Table]:
-        self.timeline.finish()
+        self.timeline.doubts.finish()
         yield from self._close(math.inf)
 
     def _close(self, through: float) -> Iterator[Table]:

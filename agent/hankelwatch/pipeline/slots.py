@@ -107,10 +107,6 @@ class Slots:
         if self.on_place:
             self.on_place(delivery.row, step, added)
 
-    def put_spare(self, step: int, time: float, delivery: Delivery) -> None:
-        """Enter values that count only where the step gets none of its own."""
-        self._spare(step, time, delivery, dict(zip(delivery.cells, delivery.values, strict=True)))
-
     def mark_break(self, step: int) -> None:
         if step in self._open:
             self._open[step].row[BREAK] = 1.0

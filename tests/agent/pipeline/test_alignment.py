@@ -71,9 +71,10 @@ def test_a_device_half_a_period_out_of_phase_keeps_to_one_side():
     assert len(set(values[20:-2, 1] - values[20:-2, 0])) == 1
 
 
-def test_a_publisher_that_runs_slightly_slow_loses_nothing():
+@pytest.mark.parametrize("pace", [0.97, 1.004, 1.02, 1.06])
+def test_a_publisher_that_runs_slightly_off_the_period_loses_nothing(pace):
     messages = [
-        stamped(m, None)._replace(arrival=START + 1.004 * (m.arrival - START))
+        stamped(m, None)._replace(arrival=START + pace * (m.arrival - START))
         for m in separate(COUNTS, NAMES)
     ]
     steps, values, dropped = align(messages)
@@ -182,6 +183,27 @@ def test_backlogs_that_come_one_device_after_another_are_merged():
     _, values, dropped = align(by_arrival(messages))
     assert whole(values) == list(range(LENGTH))
     assert not dropped
+
+
+@LAYOUTS
+@pytest.mark.parametrize("pause", [0.55, 0.8, 1.0, 1.3, 2.5, 40.2])
+def test_readings_without_timestamps_that_were_held_up_get_the_steps_they_missed(layout, pause):
+    messages = [stamped(m, None) for m in layout(COUNTS, NAMES)]
+    stall = len(messages) // 3 + 1
+    until = messages[stall].arrival + pause
+    messages[stall:] = [m._replace(arrival=max(m.arrival, until)) for m in messages[stall:]]
+    steps, values, _ = align(messages)
+    assert len(whole(values)) >= LENGTH - 1
+    assert steps.tolist() == np.where(np.isfinite(values), values, -1).max(axis=1).tolist()
+
+
+@LAYOUTS
+@pytest.mark.parametrize("lost", [1, 2, 40])
+def test_readings_without_timestamps_that_were_lost_leave_a_hole(layout, lost):
+    kept = [step for step in range(LENGTH) if not 100 <= step < 100 + lost]
+    messages = [stamped(m, None) for m in layout(COUNTS, NAMES) if m.arrival - START in kept]
+    steps, values, _ = align(messages)
+    assert steps.tolist() == whole(values) == kept
 
 
 def test_one_device_catching_up_is_late_and_not_a_wrong_clock():
