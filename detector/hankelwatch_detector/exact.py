@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from hankelwatch_detector.arrays import Array, Index, Mask
 
 MAX_ORDER = 128
 """The most states, and so the longest window, looked for. It keeps the refusal of noise quick."""
@@ -113,14 +112,14 @@ class _Stream:
     """Recordings laid end to end."""
 
     parts: list[Array]
-    starts: NDArray[np.intp]
+    starts: Index
     """Where each recording begins."""
-    history: NDArray[np.intp]
+    history: Index
     """How many complete samples come straight before each one; -1 if it is itself incomplete."""
-    held_out: NDArray[np.bool_]
+    held_out: Mask
     center: Array
     scale: Array
-    moving: NDArray[np.bool_]
+    moving: Mask
     peak: float
     resolution: Array
     """The standardised value of each sensor's last digit."""
@@ -156,7 +155,7 @@ class _Stream:
             _resolution(glimpse, scale),
         )
 
-    def ends(self, window: int) -> NDArray[np.intp]:
+    def ends(self, window: int) -> Index:
         """Return the samples that have a complete window before them."""
         return np.flatnonzero(self.history >= window)
 
@@ -165,7 +164,7 @@ class _Stream:
         longest = np.sort(self.history)[::-1][1 : limit + 1]
         return int(np.sum(longest >= np.arange(1, len(longest) + 1)))
 
-    def hankel(self, window: int, ends: NDArray[np.intp]) -> tuple[Array, Array]:
+    def hankel(self, window: int, ends: Index) -> tuple[Array, Array]:
         """Return the standardised windows before `ends`, each with a 1, and the samples there."""
         owners = np.searchsorted(self.starts, ends, side="right") - 1
         lags = np.arange(-window, 1)
@@ -190,7 +189,7 @@ class _Stream:
         beyond = min(MAX_ORDER + 1, int((1 - HELD_OUT) * len(values)))
         return bool(values[beyond] < NOISE_FREE * values[0])
 
-    def errors(self, fit: _Fit, ends: NDArray[np.intp]) -> Array:
+    def errors(self, fit: _Fit, ends: Index) -> Array:
         """Return each sensor's largest standardised error at `ends`."""
         worst = np.zeros(len(self.center))
         for start in range(0, len(ends), CHECK_WINDOWS):
@@ -199,7 +198,7 @@ class _Stream:
         return worst
 
 
-def _spread(rows: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+def _spread(rows: Index, count: int) -> Index:
     """Choose `count` rows: the first ones, where fast modes show, and a seeded draw of the rest.
 
     An even stride could fall in step with the plant's period.

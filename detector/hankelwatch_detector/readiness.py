@@ -8,12 +8,12 @@ noise there is no such instant, and the question becomes whether more data still
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from hankelwatch_detector.errors import DataError
+from hankelwatch_detector.arrays import Array, Mask, as_samples, tamed
+from hankelwatch_detector.counters import is_counter
 from hankelwatch_detector.exact import fit_exact
-
-Array = NDArray[np.float64]
+from hankelwatch_detector.learning.recordings import samples_needed
 
 PATIENCE = 8
 """Learning is ready at this multiple of the least data, since a drifting plant never settles."""
@@ -57,15 +57,7 @@ def assess_readiness(recording: ArrayLike) -> Readiness:
     >>> assess_readiness(noise[:20]).ready, assess_readiness(noise).ready
     (False, True)
     """
-    # Fitting asks this module what to warn of, so the import cannot stand at the top.
-    from hankelwatch_detector import samples_needed
-
-    try:
-        data = np.asarray(recording, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"a recording must be an array of numbers: {error}") from None
-    if data.ndim != 2 or data.shape[1] == 0:
-        raise DataError(f"a recording must have shape (samples, sensors), not {data.shape}")
+    data = tamed(as_samples(recording))
     count = int(np.isfinite(data).any(axis=1).sum())
     least = samples_needed(data.shape[1])
     # Empty rows teach nothing, but callers count them.
@@ -102,8 +94,7 @@ def is_still_informative(data: Array) -> bool:
     if data.shape[1] == 0:
         return True
     # A counter always goes somewhere new, and teaches nothing by it.
-    rises, falls = data[1:] > data[:-1], data[1:] < data[:-1]
-    data = data[:, falls.any(axis=0) | ~rises[: split - 1].any(axis=0)]
+    data = data[:, [not is_counter(readings) for readings in data.T]]
     if data.shape[1] == 0:
         return False
     return _goes_somewhere_new(data, split) or _gain_from_doubling(data, split) > GAIN
@@ -135,7 +126,7 @@ def _gain_from_doubling(data: Array, split: int) -> float:
     past = np.column_stack([blocks[:, :-1].reshape(len(ends), -1), np.ones(len(ends))])
     present, tested = blocks[:, -1], ends >= split
 
-    def error(rows: NDArray[np.bool_]) -> Array:
+    def error(rows: Mask) -> Array:
         gram = past[rows].T @ past[rows] + RIDGE * np.eye(past.shape[1])
         weights = np.linalg.solve(gram, past[rows].T @ present[rows])
         misses = present[tested] - past[tested] @ weights

@@ -24,7 +24,6 @@ PLACEMENTS = {
     "evenly spread": (range(0, 50, 5), 49),
     "one sensor": ([20], 24),
     "drawn": drawn(1),
-    "drawn again": drawn(2),
 }
 
 

@@ -73,5 +73,5 @@ def test_a_model_that_has_seen_too_little_says_so():
 
 @pytest.mark.parametrize("recording", [np.ones(100), np.ones((100, 0)), [["a"]]])
 def test_a_wrong_shape_is_named(recording):
-    with pytest.raises(DataError, match="a recording must"):
+    with pytest.raises(DataError, match="samples must"):
         assess_readiness(recording)

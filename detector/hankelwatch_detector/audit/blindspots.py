@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hankelwatch_detector import Model
+from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.audit.dynamics import Mode, find_modes
-from hankelwatch_detector.audit.rig import HORIZON, Array, Progress, Rig, judged_columns, ramp
-from hankelwatch_detector.audit.sensitivity import find_threshold, natural_size
+from hankelwatch_detector.audit.rig import HORIZON, Progress, Rig, judged_columns, ramp
+from hankelwatch_detector.audit.sensitivity import find_threshold
 from hankelwatch_detector.audit.vouching import VOUCHED, Vouching
 
-STAIR_BUDGET = 600
+STAIR_BUDGET = 350
 STAIRS = (5, 14)
 """Trials per staircase: the budget shared among the sensors, within these bounds."""
 
@@ -22,7 +23,7 @@ class SensorLimits:
 
     sensor: str
     deviation: float | None
-    """Its standard deviation. Zero for a constant sensor, and None for one with no readings."""
+    """Of its readings, or of a counter's increments. Zero if constant, None with no readings."""
     vouched: float | None = None
     """The share of its variance that the other sensors explain. None unless it moves."""
     vouched_within: float | None = None
@@ -75,7 +76,7 @@ def find_blind_spots(
 
     order, modes, shares, witnesses, groups = 0, tuple[Mode, ...](), {}, {}, []
     if moving:
-        samples = _standardised(rig.data[:, moving])
+        samples = _standardised(np.column_stack([rig.movement(column) for column in moving]))
         order, modes = find_modes(samples, model.window)
         vouching = Vouching(samples, model.window)
         shares = {names[place]: float(vouching.explained([place])[0]) for place in judged}
@@ -112,7 +113,7 @@ def _measure(
     if np.isnan(deviation):
         return SensorLimits(name, None)
     within = None if share is None else deviation * float(np.sqrt(1 - share))
-    guess = within or natural_size(rig, column)
+    guess = 2 * (within or rig.natural_size(column))
     step = find_threshold(rig, column, np.ones(rig.horizon), guess, stairs)
     guess = 2 * (step.size if step else guess) / rig.horizon
     drift = find_threshold(rig, column, ramp(rig.horizon), guess, stairs)

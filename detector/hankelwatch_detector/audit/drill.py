@@ -5,20 +5,18 @@ from dataclasses import dataclass
 from statistics import median_high
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hankelwatch_detector import DataError, Model
+from hankelwatch_detector.arrays import Array, as_samples
 from hankelwatch_detector.audit.rig import (
     HORIZON,
     STRETCHES,
-    Array,
     Progress,
     Rig,
     Stretch,
     judged_columns,
     ramp,
 )
-from hankelwatch_detector.audit.sensitivity import natural_size
 
 TRIALS = 3
 """Places at which each attack is tried: the fewest that give a majority."""
@@ -102,7 +100,7 @@ KINDS = tuple(_FORGERS)
 
 def run_drill(
     model: Model,
-    recordings: ArrayLike | Sequence[ArrayLike],
+    recordings: Array | Sequence[Array],
     sensors: Sequence[str] | None = None,
     *,
     horizon: int = HORIZON,
@@ -110,7 +108,7 @@ def run_drill(
     false_alert_rate: float | None = None,
     progress: Progress | None = None,
 ) -> Drill:
-    """Attack one (T, p) recording, or a list of them, whose columns are the model's sensors.
+    """Attack one (T, p) array, or a list of them, whose columns are the model's sensors.
 
     Attacks go only where the recording raises no alarm by itself, so that a catch is no accident.
     They are made on the named `sensors`, or on all that the model judges and the recording has.
@@ -118,10 +116,14 @@ def run_drill(
     if not 1 <= trials <= MAX_TRIALS:
         raise DataError(f"trials must be from 1 to {MAX_TRIALS}, not {trials}")
     columns = judged_columns(model, sensors)
-    rig = Rig(model, _checked(recordings, len(model.sensors)), horizon, false_alert_rate)
+    listed = recordings if isinstance(recordings, list | tuple) else [recordings]
+    if not listed:
+        raise DataError("there is no recording to attack")
+    parts = [as_samples(part, len(model.sensors)) for part in listed]
+    rig = Rig(model, parts, horizon, false_alert_rate)
     exercises: list[Exercise] = []
     for done, column in enumerate(columns, start=1):
-        if np.isfinite(rig.data[:, column]).any():
+        if not np.isnan(rig.deviation(column)):
             exercises += _exercise(rig, column, model.sensors[column], trials)
         if progress:
             progress(done / len(columns))
@@ -135,21 +137,8 @@ def run_drill(
     )
 
 
-def _checked(recordings: ArrayLike | Sequence[ArrayLike], width: int) -> list[Array]:
-    try:
-        several = isinstance(recordings, list | tuple) and np.ndim(recordings[0]) == 2
-        listed = recordings if isinstance(recordings, list | tuple) and several else [recordings]
-        parts = [np.asarray(part, dtype=float) for part in listed]
-    except (TypeError, ValueError, IndexError) as error:
-        raise DataError(f"a recording must be an array of numbers: {error}") from None
-    for part in parts:
-        if part.ndim != 2 or part.shape[1] != width:
-            raise DataError(f"a recording must have shape (samples, {width}), not {part.shape}")
-    return parts
-
-
 def _exercise(rig: Rig, column: int, name: str, trials: int) -> Iterator[Exercise]:
-    offsets = [offset * natural_size(rig, column) for offset in OFFSETS]
+    offsets = [offset * rig.natural_size(column) for offset in OFFSETS]
     spans = [max(1, round(span * rig.horizon)) for span in SPANS]
     sizes = {"bias": offsets, "ramp": offsets, "scaling": GAINS, "freeze": spans, "replay": spans}
     # The same places serve every size, so that a larger attack is not missed by worse luck.

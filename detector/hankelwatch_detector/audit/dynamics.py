@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hankelwatch_detector.audit.rig import Array
+from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.exact import fit_exact
 from hankelwatch_detector.paper import hankel_matrix
 from hankelwatch_detector.paper.hankel import column_basis

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hankelwatch_detector import DataError, Detector, Model, TooLittleDataError
+from hankelwatch_detector.arrays import Array, Mask, tamed
+from hankelwatch_detector.counters import increments, is_counter
+from hankelwatch_detector.exact import ROUNDOFF
 
-Array = NDArray[np.float64]
 Progress = Callable[[float], None]
 """Takes the share of the work that is done."""
 
@@ -64,7 +66,7 @@ class Rig:
     ) -> None:
         if horizon < LEAST_HORIZON:
             raise DataError(f"the horizon must be at least {LEAST_HORIZON} samples, not {horizon}")
-        self.data = recordings[0] if len(recordings) == 1 else np.concatenate(recordings)
+        self.data = tamed(np.concatenate(recordings))
         self._model = model
         self._gaps = set(np.cumsum([len(recording) for recording in recordings]).tolist())
         self._detector = Detector(model, false_alert_rate)
@@ -99,15 +101,25 @@ class Rig:
                 row = int(verdicts.alarms.argmax())
                 first = [suspect.sensor for suspect in verdicts[row].suspects[:1]]
                 return Catch(begin + row + 1, first == [self._model.sensors[column]])
-            begin, end = end, min(4 * end, end + BLOCK)
+            begin, end = end, end + min(end + FIRST_BLOCK, BLOCK)
         return None
 
+    def movement(self, column: int) -> Array:
+        """Return a sensor's readings, or a counter's increments, since its level means nothing."""
+        readings = self.data[:, column]
+        return np.append(np.nan, increments(readings)) if is_counter(readings) else readings
+
     def deviation(self, column: int) -> float:
-        """Return a sensor's standard deviation: zero if it never moves, NaN if it never reads."""
-        readings = self.data[np.isfinite(self.data[:, column]), column]
-        if len(readings) == 0:
+        """Return the standard deviation of that: zero if it is constant, NaN if it is missing."""
+        values = self.movement(column)
+        if np.isnan(values).all():
             return np.nan
-        return float(readings.std()) if np.ptp(readings) > 0 else 0.0
+        deviation = float(np.nanstd(values))
+        return deviation if deviation > ROUNDOFF * np.nanmax(np.abs(self.data[:, column])) else 0.0
+
+    def natural_size(self, column: int) -> float:
+        """Return a sensor's deviation; for a constant one, its value, or 1 if that is zero."""
+        return self.deviation(column) or float(np.nanmax(np.abs(self.movement(column)))) or 1.0
 
     def _blocks(self, stops: Sequence[int]) -> Iterator[tuple[int, int]]:
         """Yield ranges that end at each stop, restarting the detector between recordings."""
@@ -117,7 +129,7 @@ class Rig:
                 self._detector.restart()
             yield begin, end
 
-    def _choose_stretches(self, horizon: int, judged: NDArray[np.bool_]) -> tuple[int, list[int]]:
+    def _choose_stretches(self, horizon: int, judged: Mask) -> tuple[int, list[int]]:
         """Return the horizon that fits, and evenly spread starts in the order of time."""
         needed = self._model.window + 4 * LEAST_HORIZON
         if judged.sum() < 3 * LEAST_HORIZON:

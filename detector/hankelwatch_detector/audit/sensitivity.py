@@ -10,7 +10,8 @@ from itertools import count
 
 import numpy as np
 
-from hankelwatch_detector.audit.rig import Array, Catch, Rig
+from hankelwatch_detector.arrays import Array
+from hankelwatch_detector.audit.rig import Catch, Rig
 
 STAIR = 1.25
 """The ratio between steps of the staircase: well inside the promised factor of two."""
@@ -49,7 +50,7 @@ def find_threshold(
         offset = (-1) ** turn * size * shape
         return rig.attack(stretch, column, stretch.samples[:, column] + offset)
 
-    low, high = (limit * natural_size(rig, column) / shape.max() for limit in SEARCHED)
+    low, high = (limit * rig.natural_size(column) / shape.max() for limit in SEARCHED)
     size, stride = float(np.clip(guess, low, high)), BRACKET
     missed = caught = None
     while missed is None or caught is None:
@@ -76,12 +77,8 @@ def find_threshold(
         size, was_caught = size / stride if is_caught else size * stride, is_caught
         visited.append(size)
     size = float(np.exp(np.mean(np.log(visited[stairs // 3 :]))))
-    return Threshold(size, _median_delay([attempt(SURE * size) for _ in range(stairs // 2 | 1)]))
-
-
-def natural_size(rig: Rig, column: int) -> float:
-    """Return a sensor's deviation; for a constant one, its value, or 1 if that is zero."""
-    return rig.deviation(column) or float(np.nanmax(np.abs(rig.data[:, column]))) or 1.0
+    timings = max(3, stairs // 3 | 1)
+    return Threshold(size, _median_delay([attempt(SURE * size) for _ in range(timings)]))
 
 
 def _median_delay(catches: list[Catch | None]) -> int | None:

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from hankelwatch_detector.audit.rig import Array
+from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.paper import hankel_matrix
 
 VOUCHED = 0.2

@@ -3,11 +3,10 @@
 import operator
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.errors import DataError
-
-Array = NDArray[np.float64]
 
 
 def as_array(values: ArrayLike, name: str) -> Array:

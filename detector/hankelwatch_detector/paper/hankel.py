@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.errors import DataError, TooLittleDataError
-from hankelwatch_detector.paper._arrays import Array, as_count, as_matrix, as_series
+from hankelwatch_detector.paper._arrays import as_count, as_matrix, as_series
 
 RANK_TOLERANCE = 1e-10
 """Singular values below this share of the largest are zero: roundoff builds up in a simulation."""

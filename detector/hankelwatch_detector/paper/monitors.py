@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.errors import DataError, TooLittleDataError
-from hankelwatch_detector.paper._arrays import Array, as_count, as_series, as_vector
+from hankelwatch_detector.paper._arrays import as_count, as_series, as_vector
 from hankelwatch_detector.paper.hankel import (
     RANK_TOLERANCE,
     column_basis,

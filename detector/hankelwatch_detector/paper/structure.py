@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.errors import DataError
-from hankelwatch_detector.paper._arrays import Array, as_count, as_vector
+from hankelwatch_detector.paper._arrays import as_count, as_vector
 from hankelwatch_detector.paper.hankel import RANK_TOLERANCE, column_basis
 from hankelwatch_detector.paper.system import System
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.errors import DataError
-from hankelwatch_detector.paper._arrays import Array, as_count, as_matrix, as_series, as_vector
+from hankelwatch_detector.paper._arrays import as_count, as_matrix, as_series, as_vector
 
 EXAMPLE_STATES = 50
 EXAMPLE_SENSORS = (0, 4, 16, 18, 22, 23, 24, 31, 34, 35)

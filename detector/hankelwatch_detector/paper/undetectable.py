@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hankelwatch_detector.paper._arrays import Array, as_count, as_series
+from hankelwatch_detector.arrays import Array
+from hankelwatch_detector.paper._arrays import as_count, as_series
 from hankelwatch_detector.paper.hankel import RANK_TOLERANCE, column_basis
 from hankelwatch_detector.paper.structure import (
     observability_index,

@@ -99,8 +99,9 @@ def test_a_sensor_with_no_readings_is_left_out(model):
     [
         (wired(20, 1), {}, TooLittleDataError, "at least"),
         (np.empty((0, 10)), {}, TooLittleDataError, "at least"),
-        (wired(200, 1)[:, :3], {}, DataError, r"shape \(samples, 10\)"),
+        (wired(200, 1)[:, :3], {}, DataError, "10 readings, not 3"),
         ([["a"]], {}, DataError, "array of numbers"),
+        ([], {}, DataError, "no recording"),
         (wired(200, 1)[:, ::-1], {}, DataError, "no quiet stretch"),
         (wired(200, 1), {"trials": 0}, DataError, "trials must be from 1 to 12"),
         (wired(200, 1), {"horizon": 3}, DataError, "at least 10 samples"),

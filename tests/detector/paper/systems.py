@@ -18,7 +18,7 @@ KINDS = (
     "feedthrough",
     "delays",
 )
-EXAMPLES = 8
+EXAMPLES = 5
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from hankelwatch_detector import paper
 
 @pytest.fixture(scope="module")
 def experiment():
-    return paper_figures.run_experiment(samples=290)
+    return paper_figures.run_experiment(samples=286)
 
 
 def test_the_plant_has_the_papers_indices():
