@@ -9,7 +9,7 @@ demo: $(VENV)/.with-demo
 	@$(BIN)/hankelwatch demo
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest -n 3
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3
 
 # Builds images and runs several containers; needs a Docker engine.
 test-lab: $(VENV)/.with-test $(VENV)/.with-lint

@@ -18,7 +18,9 @@ def test_what_is_no_duration_is_refused(text):
         parse_duration(text)
 
 
-@pytest.mark.parametrize("text", ["20ms", "1s", "90s", "1m", "3m20s", "30m", "1h", "2h5m", "36h", "400d"])
+@pytest.mark.parametrize(
+    "text", ["20ms", "1s", "90s", "1m", "3m20s", "30m", "1h", "2h5m", "36h", "400d"]
+)
 def test_durations_are_written_as_they_are_read(text):
     assert format_duration(parse_duration(text)) == text
 
