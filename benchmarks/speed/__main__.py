@@ -6,11 +6,13 @@ import platform
 import re
 import sys
 import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.speed import detector, fitting, footprint, latency, throughput
-from benchmarks.speed.rig import Rig
+from benchmarks.speed.rig import Result, Rig
 from hankelwatch.demo.brokers import find_mosquitto
 from tests.integration.brokers import Broker
 
@@ -21,8 +23,9 @@ ROWS = {
     "detector": detector.detector_speed,
     "latency": latency.alert_latency,
     "memory": footprint.one_monitor,
-    "fleet": footprint.fleet,
     "fit": fitting.fit_speed,
+    "fleet": footprint.fleet,
+    "long-fit": fitting.fit_growth,
 }
 _BUILD = Path(__file__).parents[2] / "build"
 # A slow receiver must be made to do all the work, and not be spared what the broker drops.
@@ -42,22 +45,33 @@ def main() -> int:
         parser.error("this needs Linux and the mosquitto program (apt-get install mosquitto)")
     _BUILD.mkdir(exist_ok=True)
     missed = False
-    # Not under /tmp, which may be in memory: an alert's delay includes a write to a real disk.
+    # Not under /tmp, which may be in memory: the agent's saves should meet a real disk.
     with tempfile.TemporaryDirectory(dir=_BUILD) as folder:
         broker = Broker(Path(folder, "broker"), "binary", extra=_BROKER_CONFIG)
         try:
             rig = Rig(Path(folder), broker.start(), _BUILD / "mqtt-exporter", options.scale)
             print(_describe_machine(broker), end="\n\n")
             print("| Work | Hankelwatch | Peer | Target | Met |\n|---|---|---|---|---|", flush=True)
-            for row in options.rows or ROWS:
-                for each in ROWS[row](rig):
-                    met = "" if each.met is None else "yes" if each.met else "**no**"
-                    missed |= met == "**no**"
-                    cells = (each.work, each.ours, each.peer, each.target, met)
-                    print(f"| {' | '.join(cells)} |", flush=True)
+            for each in _measure(rig, [row for row in ROWS if row in (options.rows or ROWS)]):
+                met = "" if each.met is None else "yes" if each.met else "**no**"
+                missed |= met == "**no**"
+                cells = (each.work, each.ours, each.peer, each.target, met)
+                print(f"| {' | '.join(cells)} |", flush=True)
         finally:
             broker.kill()
     return int(missed)
+
+
+def _measure(rig: Rig, rows: list[str]) -> Iterator[Result]:
+    """The last two rows are long and confined to a core each, so they run side by side."""
+    together = rows[-2:] == ["fleet", "long-fit"] and len(os.sched_getaffinity(0)) > 1
+    for row in rows[:-2] if together else rows:
+        yield from ROWS[row](rig)
+    if together:
+        with ThreadPoolExecutor() as pool:
+            long_fit = pool.submit(list, ROWS["long-fit"](rig))
+            yield from ROWS["fleet"](rig)
+            yield from long_fit.result()
 
 
 def _describe_machine(broker: Broker) -> str:

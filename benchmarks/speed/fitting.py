@@ -1,12 +1,12 @@
 """`hankelwatch fit` on a large CSV file, and on one ten times as long."""
 
-import os
+import functools
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import suppress
 
-from benchmarks.speed.rig import Result, Rig, megabytes, one_core
+from benchmarks.speed.rig import Result, Rig, cpu_seconds, megabytes, one_core
 from benchmarks.speed.traffic import plant, write_csv
 
 _SENSORS = 100
@@ -24,7 +24,11 @@ def fit_speed(rig: Rig) -> Iterator[Result]:
         "≤ 30 s",
         seconds <= 30 if rows == _ROWS else None,
     )
-    longer, higher = _fit(rig, 10 * rows)
+
+
+def fit_growth(rig: Rig) -> Iterator[Result]:
+    rows = round(_ROWS * min(rig.scale, 1))
+    (seconds, peak), (longer, higher) = _fit(rig, rows), _fit(rig, 10 * rows)
     yield Result(
         f"`fit` on {_SENSORS} sensors × {10 * rows:,} rows, on one core",
         f"{longer:.1f} s ({longer / seconds:.1f} ×), {higher:.0f} MB ({higher / peak:.1f} ×)",
@@ -34,22 +38,27 @@ def fit_speed(rig: Rig) -> Iterator[Result]:
     )
 
 
+@functools.cache
 def _fit(rig: Rig, rows: int) -> tuple[float, float]:
     """Return the CPU seconds, from start to exit, and the peak of memory."""
-    data, model = write_csv(rig.folder / "long.csv", plant(rows, _SENSORS)), rig.folder / "long.npz"
-    command = [sys.executable, "-m", "hankelwatch", "fit", data, "--model", model]
-    before, peak = os.times(), 0.0
-    with one_core():
+    data = write_csv(rig.folder / f"{rows}.csv", plant(rows, _SENSORS))
+    command = [
+        sys.executable,
+        "-m",
+        "hankelwatch",
+        "fit",
+        data,
+        "--model",
+        data.with_suffix(".npz"),
+    ]
+    with one_core(min):
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     # The peak that wait4(2) reports would include this process's, from before the fork.
-    while process.returncode is None:
-        peak = max(peak, megabytes(process.pid))
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(0.05)
-    after = os.times()
+    seconds = peak = 0.0
+    while process.poll() is None:
+        time.sleep(0.05)
+        seconds, peak = cpu_seconds(process.pid), max(peak, megabytes(process.pid))
+    data.unlink()
     if process.returncode:
         raise RuntimeError("hankelwatch fit failed")
-    data.unlink()
-    model.unlink()
-    user, system = (after[index] - before[index] for index in (2, 3))
-    return user + system, peak
+    return seconds, peak

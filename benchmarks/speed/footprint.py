@@ -66,7 +66,7 @@ def fleet(rig: Rig) -> Iterator[Result]:
         sent += count
 
     with rig.feeder(1) as feeder, ExitStack() as stack:
-        with one_core():
+        with one_core(max):
             agent = stack.enter_context(rig.agent(config))
         receiver = as_receiver(agent)
         while sent < _FLEET_LEARNS - _FLEET_LEAD:

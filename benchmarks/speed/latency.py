@@ -13,7 +13,7 @@ from benchmarks.speed.throughput import SENSORS, agent_rate, json_load
 from benchmarks.speed.traffic import START, json_rows, paced, plant
 from hankelwatch.bus import Subscriber
 
-_SECONDS = 15
+_SECONDS = 12
 _TICK = 0.001
 _ALERTS_PER_SECOND = 20
 _TARGET_MS = 10

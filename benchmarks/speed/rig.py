@@ -68,10 +68,10 @@ def cpu_until(receiver: Receiver, count: int) -> float:
 
 
 @contextmanager
-def one_core() -> Iterator[None]:
+def one_core(choose: Callable[[set[int]], int]) -> Iterator[None]:
     """Confine the processes started inside to one core."""
     cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {max(cores)})
+    os.sched_setaffinity(0, {choose(cores)})
     try:
         yield
     finally:

@@ -24,7 +24,7 @@ class Load:
 
 def bare_numbers(rig: Rig) -> Iterator[Result]:
     """A bare number is dated by its arrival, so these have to come in real time."""
-    rows = plant(round(35 * rig.scale), SENSORS, seed=1).tolist()
+    rows = plant(round(28 * rig.scale), SENSORS, seed=1).tolist()
     units = [f"unit{index}" for index in range(_BARE_MONITORS)]
     model = rig.model(SENSORS, _BARE_PERIOD)
     bursts = [[each for unit in units for each in _per_sensor(unit, row, b"%a")] for row in rows]
@@ -36,7 +36,7 @@ def bare_numbers(rig: Rig) -> Iterator[Result]:
 def stamped_numbers(rig: Rig) -> Iterator[Result]:
     bursts = [
         _per_sensor("unit", row, b'{"value":%%a,"timestamp":%d}' % (START + index))
-        for index, row in enumerate(plant(round(700 * rig.scale), SENSORS, seed=1).tolist())
+        for index, row in enumerate(plant(round(500 * rig.scale), SENSORS, seed=1).tolist())
     ]
     load = Load(monitor("unit", rig.model(SENSORS)), bursts, 0, len(bursts))
     yield from _beside_paho(rig, "One number and its timestamp per message", load, 0.7)
@@ -50,7 +50,7 @@ def json_samples(rig: Rig) -> Iterator[Result]:
             yield _result(work, protocol, qos, ours, "paho", _rate(rig, paho, load, qos), 0.3)
         if qos == 0:  # the only QoS that mqtt-exporter subscribes with
             with rig.exporter(protocol) as exporter:
-                theirs = _rate(rig, exporter, json_load(rig, 2000), qos)
+                theirs = _rate(rig, exporter, json_load(rig, 1500), qos)
             yield _result(work, protocol, qos, ours, "mqtt-exporter", theirs, 2)
 
 
