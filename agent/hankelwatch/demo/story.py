@@ -11,7 +11,7 @@ from hankelwatch.simulation.tanks import INSTRUMENTS, USUAL_TARGET
 
 # One sample is one second of the plant's time.
 LEARNING = 1800
-ATTACK = Attack("bias", start=2200, length=120, sensor=USUAL_TARGET, size=4.0)
+ATTACK = Attack("bias", start=2200, length=120, sensor=USUAL_TARGET, size=5.0)
 _WARNING = 120
 """Samples before the attack at which it is announced, so that there is time to read."""
 _CLEARING = 600

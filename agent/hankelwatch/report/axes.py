@@ -11,6 +11,8 @@ LARGEST = 1e300
 """Values are clipped to this, so that the distance between two of them is finite."""
 _QUIET_SHARE = 0.3
 """How much of a score axis lies below the alert level, however high the peak."""
+_TOP_SCORE = 1000
+"""Higher scores are drawn at the top, so that one huge alert does not flatten the others."""
 _DAY = 86400
 _TIME_STEPS = (
     *(1, 2, 5, 10, 15, 30),
@@ -59,14 +61,13 @@ def score_axis(peak: float, most: int) -> Axis:
     """Return an axis on which both the alert level and the peak can be read."""
     if peak <= 1 / _QUIET_SHARE:
         return number_axis(0, 1.1 * max(peak, 1.1), most)
-    decades = math.log10(peak)
-    if decades < 1.5:
-        marks = [2.0, 5.0, 10.0, 20.0] if peak < 12 or most > 4 else [3.0, 10.0, 30.0]
-    else:
-        stride = math.ceil(decades / (most - 1))
-        marks = [10.0**power for power in range(stride, int(decades) + 1, stride)]
-    high = peak * 1.15
-    ticks = tuple((mark, f"{mark:g}") for mark in (0.0, 1.0, *marks) if mark <= high)
+    high = min(peak * 1.15, _TOP_SCORE)
+    marks = (2, 5, 10) if peak < 12 else (3, 10, 30) if peak < 80 else (10, 100, _TOP_SCORE)
+    ticks = tuple(
+        (mark, f"{mark}+" if mark == _TOP_SCORE else str(mark))
+        for mark in (0, 1, *marks)
+        if mark <= high
+    )
     return Axis(0, high, ticks, logarithmic_above_one=True)
 
 

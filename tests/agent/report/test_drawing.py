@@ -79,3 +79,9 @@ def test_any_values_are_drawn_inside_the_chart(values, scale):
     assert bool(numbers) == (not np.isnan(values).all())
     assert all(0 <= x <= 960 for x in numbers[::2])
     assert all(0 <= y <= 220 for y in numbers[1::2])
+
+
+def test_one_huge_score_does_not_flatten_a_modest_alert():
+    axis = score_axis(1e12, 5)
+    assert labels(axis) == ["0", "1", "10", "100", "1000+"]
+    assert np.ptp(axis.place([1, 3])) > 0.1
