@@ -50,7 +50,7 @@ def drill(
 ) -> None:
     """Inject attacks into an attack-free recording, and report which were caught.
 
-    Each sensor in turn gets a bias, a ramp, scaling, a freeze and a replay, at three sizes.
+    Each sensor in turn gets a bias, a ramp, scaling, a freeze and a replay, at several sizes.
     Use a recording that the model did not learn from. The file is not changed.
     """
     from hankelwatch.pipeline import align_recording, model_period

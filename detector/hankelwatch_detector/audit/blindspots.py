@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hankelwatch_detector import Model
+from hankelwatch_detector import Model, TooLittleDataError
 from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.audit.dynamics import Mode, find_modes
 from hankelwatch_detector.audit.rig import HORIZON, Progress, Rig, judged_columns, ramp
@@ -68,7 +68,14 @@ def find_blind_spots(
     Steps and ramps are measured for the named `sensors`, or for all that the model judges.
     """
     columns = judged_columns(model, sensors)
-    rig = Rig(model, [model.excerpt], horizon, false_alert_rate)
+    try:
+        rig = Rig(model, [model.excerpt], horizon, false_alert_rate)
+    except TooLittleDataError as error:
+        raise TooLittleDataError(
+            "the model was learned from stretches too short to try attacks on: fit it on data "
+            f"with at least {error.needed} unbroken samples",
+            error.needed,
+        ) from None
     deviations = [rig.deviation(column) for column in range(len(model.sensors))]
     moving = [column for column, deviation in enumerate(deviations) if deviation > 0]
     names = [model.sensors[column] for column in moving]

@@ -21,8 +21,8 @@ from hankelwatch_detector.audit.rig import (
 TRIALS = 3
 """Places at which each attack is tried: the fewest that give a majority."""
 MAX_TRIALS = STRETCHES
-OFFSETS = (0.25, 1.0, 4.0)
-"""Of a bias, and at the end of a ramp, in deviations: subtle, within range, and blatant."""
+OFFSETS = (0.1, 0.5, 2.0, 8.0)
+"""Of a bias, and at the end of a ramp, in deviations: from subtle, through in range, to blatant."""
 GAINS = (0.02, 0.1, 0.5)
 """The shares by which scaling changes a reading: a miscalibration, up to a wrong range."""
 SPANS = (0.1, 0.3, 1.0)

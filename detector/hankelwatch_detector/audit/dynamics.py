@@ -7,7 +7,7 @@ import numpy as np
 from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.exact import fit_exact
 from hankelwatch_detector.paper import hankel_matrix
-from hankelwatch_detector.paper.hankel import column_basis
+from hankelwatch_detector.paper.hankel import RANK_TOLERANCE, column_basis
 
 LEAST_FEATURES = 16
 """The fewest readings in a window, so that a plant with few sensors can still show many modes."""
@@ -69,7 +69,7 @@ def _exact_features(samples: Array) -> Array | None:
     exact = fit_exact(samples)
     if exact is None:
         return None
-    return column_basis(_windows(samples, exact.window), max(NEGLIGIBLE, exact.rounding.max()))
+    return column_basis(_windows(samples, exact.window), max(RANK_TOLERANCE, exact.rounding.max()))
 
 
 def _predictive_features(samples: Array, window: int) -> Array:

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from hankelwatch_detector import DataError, Detector, Model, TooLittleDataError
 from hankelwatch_detector.arrays import Array, Mask, tamed
 from hankelwatch_detector.counters import increments, is_counter
-from hankelwatch_detector.exact import ROUNDOFF
+from hankelwatch_detector.exact import ROUNDOFF, ExactPredictor
+from hankelwatch_detector.learning.recordings import WILD_RANGES, WILD_SHARE
 
 Progress = Callable[[float], None]
 """Takes the share of the work that is done."""
@@ -105,17 +106,22 @@ class Rig:
         return None
 
     def movement(self, column: int) -> Array:
-        """Return a sensor's readings, or a counter's increments, since its level means nothing."""
-        readings = self.data[:, column]
-        return np.append(np.nan, increments(readings)) if is_counter(readings) else readings
+        """Return a sensor's readings, or a counter's increments, with wild ones as missing."""
+        if isinstance(self._model.law, ExactPredictor):
+            # Nothing is wild there: a large reading is a transient, and a steady rise is a mode.
+            return self.data[:, column]
+        readings = _without_wild(self.data[:, column])
+        if is_counter(readings):
+            return _without_wild(np.append(np.nan, increments(readings)))
+        return readings
 
     def deviation(self, column: int) -> float:
         """Return the standard deviation of that: zero if it is constant, NaN if it is missing."""
         values = self.movement(column)
         if np.isnan(values).all():
             return np.nan
-        deviation = float(np.nanstd(values))
-        return deviation if deviation > ROUNDOFF * np.nanmax(np.abs(self.data[:, column])) else 0.0
+        deviation, level = float(np.nanstd(values)), np.nanmedian(np.abs(self.data[:, column]))
+        return deviation if deviation > ROUNDOFF * level else 0.0
 
     def natural_size(self, column: int) -> float:
         """Return a sensor's deviation; for a constant one, its value, or 1 if that is zero."""
@@ -157,6 +163,14 @@ class Rig:
                     "operating that the model learned, or fit the model on more of it"
                 )
             horizon = max(horizon // 2, LEAST_HORIZON)
+
+
+def _without_wild(values: Array) -> Array:
+    if np.isnan(values).all():
+        return values
+    low, high = np.nanquantile(values, [WILD_SHARE, 1 - WILD_SHARE], method="nearest")
+    beyond = np.maximum(low - values, values - high)
+    return np.where((beyond > WILD_RANGES * (high - low)) & (high > low), np.nan, values)
 
 
 def judged_columns(model: Model, sensors: Sequence[str] | None) -> list[int]:

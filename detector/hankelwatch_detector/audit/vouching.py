@@ -34,7 +34,9 @@ class _Fold:
     precision: Array
     """The inverse covariance of the windows outside the fold."""
     pulls: Array
-    """The second moments of precision × window inside it."""
+    """The summed outer products of precision × window inside it."""
+    squares: Array
+    """The summed squares of each place in the window, inside it."""
 
 
 class Vouching:
@@ -113,18 +115,20 @@ class Vouching:
         block = np.ix_(rows, rows)
         undo = np.linalg.inv([fold.precision[block] for fold in folds])[:, middle]
         pulls = np.array([fold.pulls[block] for fold in folds])
-        left: Array = np.sum(undo @ pulls * undo, axis=2).mean(axis=0)
-        return left
+        left: Array = np.sum(undo @ pulls * undo, axis=2).sum(axis=0)
+        # Not the whole variance: the middle of a window never holds the first or last samples.
+        whole: Array = np.sum([fold.squares[rows] for fold in folds], axis=0)[middle]
+        return np.divide(left, whole, out=np.ones(len(left)), where=whole > 0)
 
 
 def _spectrum(parts: list[Array], held_out: int) -> tuple[Array, Array, Array]:
-    """Return the eigenvalues and vectors of the other parts, and this part along those vectors."""
+    """Return the eigenvalues and vectors of the other parts, and then this part."""
     rest = np.concatenate(parts[:held_out] + parts[held_out + 1 :])
     values, vectors = np.linalg.eigh(rest.T @ rest / len(rest))
-    return np.maximum(values, 0), vectors, parts[held_out] @ vectors
+    return np.maximum(values, 0), vectors, parts[held_out]
 
 
 def _fold(values: Array, vectors: Array, held_out: Array, ridge: float) -> _Fold:
-    scaled = vectors / (values + ridge)
-    pulled = held_out @ scaled.T
-    return _Fold(scaled @ vectors.T, pulled.T @ pulled / len(pulled))
+    precision = vectors / (values + ridge) @ vectors.T
+    pulled = held_out @ precision
+    return _Fold(precision, pulled.T @ pulled, np.sum(held_out**2, axis=0))

@@ -87,7 +87,7 @@ def test_drill_prints_what_its_json_says(run):
     asked = ("drill", "later.csv", "--model", "timed.npz", "--sensor", "left", *QUICK)
     result, text = json.loads(run(*asked, "--json").out), run(*asked).out
     assert (result["samples"], result["false_alerts"], result["warnings"]) == (300, 0, [])
-    assert len(result["exercises"]) == 15
+    assert len(result["exercises"]) == 17
     caught, trials = (
         sum(each[key] for each in result["exercises"]) for key in ("caught", "trials")
     )

@@ -137,6 +137,14 @@ def test_two_counters_do_not_vouch_for_each_other_just_by_rising():
     assert spots.sensors[0].deviation == pytest.approx(rates[:, 0].std(), rel=0.01)
 
 
+def test_a_wild_reading_in_the_learning_data_does_not_hide_a_witness():
+    samples = wired(600, 0)[:, 6:8]
+    samples[300, 0] = 1e9
+    (left,) = find_blind_spots(fit(samples, ["left", "right"]), ["left"], horizon=20).sensors
+    assert left.witnesses == ("right",)
+    assert left.deviation == pytest.approx(50, rel=0.2)
+
+
 def test_order_and_time_constants_are_the_plants(linear):
     _, spots, _ = linear
     assert spots.order == 4
@@ -169,6 +177,19 @@ def test_the_papers_plant_has_fifty_states_that_never_fade_and_shows_a_tiny_step
     assert spots.unvouched == ()
     assert spots.sensors[0].step < 1e-4
     assert spots.sensors[0].step_delay <= model.window + 1
+
+
+def test_a_noise_free_transient_gives_its_exact_time_constants_and_no_witness():
+    steps = np.arange(300)[:, None]
+    spots = find_blind_spots(fit(0.5**steps + 0.8**steps, ["decay"]), horizon=10)
+    expected = -1 / np.log([0.8, 0.5])
+    np.testing.assert_allclose([mode.time_constant for mode in spots.modes], expected, rtol=1e-4)
+    assert spots.unvouched == ("decay",)
+
+
+def test_a_model_of_scraps_says_how_long_a_stretch_it_takes():
+    with pytest.raises(DataError, match=r"at least \d+ unbroken samples"):
+        find_blind_spots(fit(np.split(wired(200, 0)[:, :2], 8)))
 
 
 def test_the_horizon_shrinks_to_fit_a_short_and_holed_excerpt():

@@ -25,7 +25,7 @@ def ladder(drill, sensor, kind):
 
 @pytest.mark.parametrize("kind", ["bias", "ramp", "scaling", "freeze", "replay"])
 def test_the_largest_attack_on_a_vouched_sensor_is_caught_and_named(drill, kind):
-    small, medium, large = ladder(drill, "a2", kind)
+    small, *_, medium, large = ladder(drill, "a2", kind)
     assert small.size < medium.size < large.size
     assert small.caught <= medium.caught <= large.caught == large.trials == 3
     assert large.named >= 2
@@ -34,7 +34,9 @@ def test_the_largest_attack_on_a_vouched_sensor_is_caught_and_named(drill, kind)
 
 def test_sizes_are_in_the_sensors_own_units(drill):
     deviation = wired(600, 1)[:, 1].std()
-    assert [each.size / deviation for each in ladder(drill, "a2", "bias")] == [0.25, 1, 4]
+    assert [each.size / deviation for each in ladder(drill, "a2", "bias")] == pytest.approx(
+        [0.1, 0.5, 2, 8]
+    )
     assert [each.size for each in ladder(drill, "a2", "freeze")] == [6, 18, 60]
 
 
