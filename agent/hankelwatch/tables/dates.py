@@ -156,18 +156,18 @@ def day_number(text: str, order: DateOrder) -> int | None:
 
     The order is ignored where the date shows its own, by a month's name or a year that leads.
     """
-    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else _PARTS.findall(text)
+    parts = [text[:4], text[4:6], text[6:]] if text.isdecimal() else _PARTS.findall(text)
     if len(parts) != 3:
         return None
-    if not parts[0].isdigit():
+    if not parts[0].isdecimal():
         order = "mdy"
     elif len(parts[0]) == 4:
         order = "ymd"
-    elif not parts[1].isdigit() and (order == "mdy" or len(parts[2]) == 4):
+    elif not parts[1].isdecimal() and (order == "mdy" or len(parts[2]) == 4):
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     try:
-        number = int(month) if month.isdigit() else _MONTHS[month]
+        number = int(month) if month.isdecimal() else _MONTHS[month]
         century = 0 if len(year) != 2 else 2000 if int(year) < 70 else 1900
         found = date(century + int(year), number, int(day))
     except (KeyError, ValueError):

@@ -158,7 +158,7 @@ def _telling_tags(tags: list[Column], clock: Clock) -> list[Column]:
 
 def _holds_tag_numbers(column: Column) -> bool:
     worded = column.heading.startswith("tag") or column.heading.endswith(("id", "index", "name"))
-    return worded and all(map(str.isdigit, column.sample))
+    return worded and all(map(str.isdecimal, column.sample))
 
 
 def _is_named(tag: Column) -> bool:

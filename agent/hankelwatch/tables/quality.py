@@ -57,5 +57,5 @@ def quality_subject(column: Column) -> str | None:
 def shows_quality(column: Column) -> bool:
     """Whether the cells are plainly quality codes, and not some sensor's readings."""
     codes = {cell.lower() for cell in column.cells} - {""}
-    classic = "192" in codes and all(code.isdigit() and int(code[:9]) % 4 == 0 for code in codes)
+    classic = "192" in codes and all(code.isdecimal() and int(code[:9]) % 4 == 0 for code in codes)
     return classic or any(code.startswith("good") for code in codes)

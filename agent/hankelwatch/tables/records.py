@@ -56,7 +56,7 @@ class Records:
 
     def is_data_without_time(self, number: int, cells: Sequence[str], time: str) -> bool:
         """Whether a row whose time cannot be read is data, and not a total or a remark."""
-        worded = bool(time) and not any(map(str.isdigit, time))
+        worded = bool(time) and not any(map(str.isdecimal, time))
         if worded or not any(is_numeral(cells[column.index]) for column in self._layout.values):
             self._oddities.note(_NOT_DATA, number, self._delimiter.join(cells))
             return False

@@ -93,6 +93,7 @@ class Table:
 
     def blocks(self) -> Iterator[Rows]:
         """Yield every row, oldest first. Each call starts again, and ends any earlier call."""
+        block = None
         for block in self._spreading.apply(self._read_sorted() if self._sorted else self._read()):
             if self._spreading.stuck:
                 raise self._source.error(
@@ -104,6 +105,8 @@ class Table:
                 yield Rows(np.where(bad, np.nan, block.values), block.times, bad)
             else:
                 yield Rows(block.values, block.times)
+        if block is None:
+            raise self._source.error("no line is a row of data: check --header-line")
 
     def in_file_order(self, lines: Iterable[bytes]) -> Iterable[bytes]:
         """Take a line for each row of `blocks`, and give one for each data row of the file."""

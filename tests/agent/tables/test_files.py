@@ -72,6 +72,15 @@ def test_the_names_are_found_among_rows_as_wide(read, top, names):
     assert read(top + "\n1.5,2\n1.2,3" * 4).columns == names
 
 
+def test_a_table_whose_only_row_is_no_data_is_refused(read):
+    with pytest.raises(InputError, match="no line is a row of data"):
+        read("1,2\n1,2\n", header_line=1)
+
+
+def test_a_superscript_is_no_quality_code(read):
+    assert read("level,level quality\n1,192\n2,19²\n").columns == ("level", "level quality")
+
+
 def test_a_pipe_can_be_read_twice(tmp_path):
     pipe = tmp_path / "pipe"
     os.mkfifo(pipe)
