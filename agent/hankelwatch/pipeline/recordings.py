@@ -17,7 +17,7 @@ from hankelwatch.pipeline.fitting import evenly_spaced, fit_samples
 from hankelwatch.pipeline.habits import Habit, Habits
 from hankelwatch.pipeline.naming import is_selected, listed, matches
 from hankelwatch.pipeline.period import PLENTY, interval_of
-from hankelwatch.pipeline.ring import ABSENT, FIRST, Table
+from hankelwatch.pipeline.ring import ABSENT, BREAK, FIRST, STEP, TIME, Table
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.slots import Slots
 from hankelwatch.pipeline.timeline import Timeline
@@ -25,6 +25,7 @@ from hankelwatch.readings import Rows
 from hankelwatch.units import format_duration
 from hankelwatch_detector import Model
 
+_DEVICE = "the recording"
 _NOTABLE = 0.01
 """The share of a recording's rows that may be left out before a warning says so."""
 _WHY = {
@@ -55,20 +56,44 @@ class RowAligner:
             cells[rows.bad[:, self._columns]] = np.nan
         numbers = np.arange(self.count, self.count + len(values))
         self.count += len(values)
-        times = numbers + 1.0 if rows.times is None or self._period is None else rows.times
+        times = (
+            (numbers + 1).astype(float)
+            if rows.times is None or self._period is None
+            else rows.times
+        )
         said = np.flatnonzero((cells != ABSENT).any(axis=1))
         place = self.timeline.place
         for start in range(0, len(said), PLENTY):
             part = said[start : start + PLENTY]
+            # The last few go one by one, since the next rows may still add to their samples.
+            bulk = part[: -LATENESS - 3]
+            first = self.timeline.skip(_DEVICE, times[bulk]) if len(bulk) else None
+            if first is not None:
+                yield from self._close(math.inf)
+                yield self._whole(first, numbers[bulk], times[bulk], cells[bulk])
+                part = part[len(bulk) :]
             for number, time, row in zip(
                 numbers[part].tolist(), times[part].tolist(), cells[part].tolist(), strict=True
             ):
-                place("the recording", Delivery(time, 0.0, self._cells, row, False, number))
+                place(_DEVICE, Delivery(time, 0.0, self._cells, row, False, number))
             yield from self._close(self.timeline.head - LATENESS - 2)
 
     def finish(self) -> Iterator[Table]:
         self.timeline.doubts.finish()
         yield from self._close(math.inf)
+
+    def _whole(
+        self, first: int, numbers: NDArray[np.int_], times: NDArray[np.float64], cells: Table
+    ) -> Table:
+        """Return the samples of rows that each have a step to themselves."""
+        table = np.full((len(cells), self.slots.width), ABSENT)
+        table[:, STEP], table[:, TIME], table[:, BREAK] = first + np.arange(len(cells)), times, 0
+        table[:, self._cells] = cells
+        self.slots.floor = first + len(cells)
+        if self.slots.on_place:
+            for step, number in enumerate(numbers.tolist(), first):
+                self.slots.on_place(number, step, True)
+        return table
 
     def _close(self, through: float) -> Iterator[Table]:
         table = self.slots.close(0.0, through)

@@ -35,6 +35,8 @@ class Slots:
         self.width = width
         self.floor = 0
         """The oldest step that can still take readings."""
+        self.head = -1
+        """The newest step that has had any."""
         self.arrival: float | None = None
         """When a reading last filled a cell."""
         self.awaited: Collection[int] = range(FIRST, width)
@@ -52,7 +54,7 @@ class Slots:
         self._lapsed: frozenset[int] = frozenset()
         self._revived: dict[int, int] = {}
         self._widened = -math.inf
-        self._head, self._head_arrival = -1, -math.inf
+        self._head_arrival = -math.inf
         self._pace = period
         self._pause, self._pause_arrival = 0.0, 0.0
 
@@ -164,18 +166,18 @@ class Slots:
         row: list[Any] = [step, time, 0.0] + [ABSENT] * (self.width - FIRST)
         slot = self._open[step] = _Slot(row, arrival)
         heapq.heappush(self._order, step)
-        if step > self._head:
+        if step > self.head:
             # The seconds that a step takes to arrive: the period, or less in a replay or backlog.
-            pace = min(self._period, abs(arrival - self._head_arrival) / (step - self._head))
+            pace = min(self._period, abs(arrival - self._head_arrival) / (step - self.head))
             self._pace = max(pace, 0.7 * self._pace)
-            self._head, self._head_arrival = step, arrival
+            self.head, self._head_arrival = step, arrival
         return slot
 
     def _is_complete(self, step: int, slot: _Slot, now: float) -> bool:
         row = slot.row
         if ABSENT not in row:
             return True
-        over = self._head > step + 1 or now - slot.arrival > self._pace + GRACE / 4
+        over = self.head > step + 1 or now - slot.arrival > self._pace + GRACE / 4
         for cell in self.awaited:
             if row[cell] != ABSENT or (over and cell in self.on_change):
                 continue

@@ -4,6 +4,9 @@ import math
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hankelwatch.pipeline.clock import REACH, SETTLED, Clock, Delivery
 from hankelwatch.pipeline.doubts import MAX_DOUBTS, Doubts
 from hankelwatch.pipeline.drops import OnDrop
@@ -81,6 +84,24 @@ class Timeline:
             self.accept(clock, time, delivery)
         else:
             self.doubts.examine(clock, time, delivery)
+
+    def skip(self, device: str, times: NDArray[np.float64]) -> int | None:
+        """Pass over times that are exactly the device's next steps, and return the first step.
+
+        If they are anything else, change nothing and return None.
+        """
+        clock = self.clocks.get(device)
+        if clock is None or clock.doubts or self._slots.head > clock.step:
+            return None
+        first = clock.step + 1
+        positions = (times + clock.shift - self._origin) / self._period
+        if np.abs(positions - clock.phase - first - np.arange(len(times))).max() > 1e-3:
+            return None
+        self.head = clock.last = float(positions[-1])
+        clock.step += len(times)
+        clock.count += len(times)
+        clock.streak += len(times)
+        return first
 
     def settle(self, now: float) -> None:
         """Place whatever was waiting only for time to pass."""
