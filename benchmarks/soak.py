@@ -16,6 +16,7 @@ import time
 from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from benchmarks.speed.rig import megabytes
@@ -35,7 +36,7 @@ LEARNING_ROWS = 3000
 ATTACK_SIZE = 30.0  # 150 times the noise: detection is not what is being tested
 PATIENCE = 90.0  # seconds for an alert to come, through any run of kills
 SECONDS_PER_READING, SECONDS_PER_KILL = 8e-5, 6.0  # the time limit: half again the usual
-FLAT_MB = 5.0  # about what the allocator gives back and takes again
+FLAT_MB = 3.0  # about what the allocator gives back and takes again
 
 
 @dataclass
@@ -200,11 +201,14 @@ def soak(folder: Path, readings: int, kills: int, seed: int, stack: ExitStack) -
     faults = bus.faults + [f"{key} was logged and never heard" for key in lost]
     faults += [f"the {a.folder.name} learned again" for a in agents if _fits(a) != len(UNITS)]
     faults += [f"the {a.folder.name} logged a traceback" for a in agents if "Traceback" in a.log()]
+    (folder / "memory.txt").write_text("".join(f"{size:.1f}\n" for size in memory))
     # The first quarter is left out, since preallocated buffers are still filling.
     quarter = max(1, len(memory) // 4)
     early = statistics.median(memory[quarter : 2 * quarter] or memory)
     late = statistics.median(memory[-quarter:])
-    if late > early + FLAT_MB:
+    # One step is excused: the allocator keeps what a first large backlog took, whenever that comes.
+    step = max([0.0, *(after - before for before, after in pairwise(memory[quarter:]))])
+    if late > early + step + FLAT_MB:
         faults.append(f"the survivor's memory grew by {late - early:.1f} MB")
     blind = sum(alert["kind"] == "blind" for alert in bus.events.values())
     print(
