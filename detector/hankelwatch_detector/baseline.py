@@ -29,10 +29,10 @@ class Baseline:
     """(2p,) The size of each surprise and each offset on samples that were not fitted."""
     typical_noise: Array
     """(p,) The mean size of each surprise."""
-    sudden_limits: Array
-    """(2p,) For one sample's surprises and offsets."""
-    lasting_limits: Array
-    """(3, 3p) For the surprises, offsets and noise, averaged over each span."""
+    usual: Array
+    """(spans, 3p) The deviation of each average of the evidence, by which blame is shared out."""
+    limits: Array
+    """(spans, 3p) The size of each average at which the alarm is raised."""
     allowance: Array
     """(p,) How far, in scales, each centre may follow a drift."""
     drift_time: float

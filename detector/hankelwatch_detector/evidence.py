@@ -1,37 +1,79 @@
-"""What is averaged, and over how long."""
+"""What is averaged, and over how long.
+
+There are 3p columns of evidence: each sensor's surprise, its offset, and its noise, which is the
+size of its surprise less the typical size.
+"""
+
+from itertools import pairwise
 
 import numpy as np
 
 from hankelwatch_detector.arrays import Array
 
-SPANS = np.array([4.0, 16.0, 64.0])
+SPANS = np.array([1.0, 4.0, 16.0, 64.0])
 """Time constants, in samples. Each sees changes half the size of the one before."""
 LOUDEST = 3.0
 """Noise counts a surprise as at most this many deviations, so that spikes do not pass for it."""
-PIECE = 32
+PIECE = 16
 """Samples averaged in one matrix product, whose cost per sample grows with this."""
 
-GAIN = 1 / SPANS[:, None, None]
-_AGES = np.subtract.outer(np.arange(PIECE), np.arange(PIECE))
-WEIGHTS = np.where(_AGES >= 0, GAIN * (1 - GAIN) ** _AGES, 0)
-"""(3, PIECE, PIECE): the weight of each sample of a piece in the average at each other."""
-CARRY = (1 - GAIN) ** np.arange(1, PIECE + 1)[:, None]
-"""(3, PIECE, 1): the weight of the average before the piece."""
+_HEAD = len(SPANS) + 1
 
 
-def evidence_of(residuals: Array, typical_noise: Array) -> Array:
-    """Return (n, 3p): the surprises, the offsets, and the surprises' size above the typical."""
-    noise = np.minimum(np.abs(residuals[:, : residuals.shape[1] // 2]), LOUDEST)
-    return np.concatenate((residuals, noise - typical_noise), axis=1)
+def _weights() -> Array:
+    """Return the map from (last averages, typical noise, samples) to each sample's averages."""
+    gain = 1 / SPANS[:, None]
+    rows, latest = [], np.eye(len(SPANS), _HEAD + PIECE)
+    for sample in np.eye(_HEAD + PIECE)[_HEAD:]:
+        sample[_HEAD - 1] = -1
+        latest = (1 - gain) * latest + gain * sample
+        rows.append(latest)
+    return np.vstack(rows)
 
 
-def averages(evidence: Array, before: Array, unit: Array) -> Array:
-    """Return (3, n, 3p) running averages, times `unit`, for at most `PIECE` samples.
+_WEIGHTS = _weights()
+_FIRST = _WEIGHTS[: len(SPANS), : _HEAD + 1].copy()
+_LAST = _WEIGHTS[-len(SPANS) :]
 
-    `before` is (3, 1, 3p): the last row of the previous result.
-    """
-    count = len(evidence)
-    result: Array = GAIN * evidence if count == 1 else WEIGHTS[:, :count, :count] @ evidence
-    result *= unit
-    result += CARRY[:, :count] * before
-    return result
+
+class Averages:
+    """Exponential averages of the evidence, over every span."""
+
+    def __init__(self, typical_noise: Array) -> None:
+        self._width = width = len(typical_noise)
+        self._stack = stack = np.zeros((_HEAD + 1, 3 * width))
+        self._typical = stack[_HEAD - 1, 2 * width :] = typical_noise
+        self.latest = stack[: len(SPANS)]
+        """(spans, 3p). Write into it the averages from which to go on."""
+        self._signed, self._surprises = stack[-1, : 2 * width], stack[-1, :width]
+        self._noise, self._loudest = stack[-1, 2 * width :], np.full(width, LOUDEST)
+
+    def after(self, residuals: Array) -> Array:
+        """Return the (spans, 3p) averages after one more sample, in which nothing is missing."""
+        self._signed[:] = residuals
+        np.minimum(np.abs(self._surprises), self._loudest, out=self._noise)
+        averaged: Array = _FIRST.dot(self._stack)
+        return averaged
+
+    def over(self, residuals: Array, usual: Array | None = None) -> Array:
+        """Return the (n, spans, 3p) averages after each of the next n samples.
+
+        `usual` is the share of its typical noise that is to be expected of each surprise.
+        """
+        count, width = len(residuals), self._width
+        noise = np.abs(residuals[:, :width]).clip(max=LOUDEST)
+        if usual is not None:
+            noise += (1 - usual) * self._typical
+        size = min(count, PIECE)
+        pieces, rest = divmod(count, size)
+        stacks = np.empty((pieces + bool(rest), _HEAD + size, 3 * width))
+        stacks[:, :_HEAD] = self._stack[:_HEAD]
+        for columns, values in ((slice(2 * width), residuals), (slice(2 * width, None), noise)):
+            stacks[:pieces, _HEAD:, columns] = values[: count - rest].reshape(pieces, size, -1)
+            if rest:
+                stacks[-1, _HEAD : _HEAD + rest, columns] = values[-rest:]
+                stacks[-1, _HEAD + rest :] = 0
+        for stack, following in pairwise(stacks):
+            following[: len(SPANS)] = _LAST.dot(stack)
+        averaged: Array = _WEIGHTS[: len(SPANS) * size, : _HEAD + size] @ stacks
+        return averaged.reshape(-1, len(SPANS), 3 * width)[:count]

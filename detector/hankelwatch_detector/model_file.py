@@ -1,4 +1,4 @@
-"""The model file: a zip of NumPy arrays, one of which is a JSON header with the format's version."""
+"""The model file: a zip of NumPy arrays, one of which is a JSON header with a format version."""
 
 import json
 import os
@@ -27,7 +27,7 @@ MAX_WINDOW = 128
 _Arrays = dict[str, NDArray[Any]]
 _NAMES = ("sensors", "inputs", "warnings")
 _SCALARS = ("drift_time", "peak")
-_POSITIVE = ("scale", "spread", "sudden_limits", "lasting_limits", "still_limits", *_SCALARS)
+_POSITIVE = ("scale", "spread", "usual", "limits", "still_limits", *_SCALARS)
 
 
 def write_model(path: Path, fields: Mapping[str, Any]) -> None:
@@ -126,8 +126,7 @@ def _law(arrays: _Arrays, width: int, exact: bool) -> Baseline | ExactPredictor:
         "coefficients": (length, width),
         "precision": (length, length),
         "spread": (2 * width,),
-        "sudden_limits": (2 * width,),
-        "lasting_limits": (len(SPANS), 3 * width),
+        **dict.fromkeys(("usual", "limits"), (len(SPANS), 3 * width)),
         **dict.fromkeys(_SCALARS, ()),
     }
     for name, array in arrays.items():

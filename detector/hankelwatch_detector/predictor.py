@@ -17,7 +17,7 @@ from hankelwatch_detector.baseline import Baseline
 _PATTERNS_KEPT = 10
 """Patterns of missing readings to remember: enough for one hole to pass through a window."""
 _CAUTION = 0.7
-"""With readings missing, surprises are scaled up only this far: their limits were not learned so."""
+"""With readings missing, surprises are scaled up only this far: no limit was learned for them."""
 _LEAST_KEPT = 0.01
 """A surprise of which less remains than this is not scaled up any further."""
 
@@ -32,8 +32,6 @@ def residual_filter(precision: Array, width: int) -> Array:
 
 def hankel(rows: Array, window: int) -> Array:
     """Return every run of `window` + 1 rows, laid out as one row. The rows must be contiguous."""
-    if len(rows) == window + 1:
-        return rows.reshape(1, -1)
     shape = (len(rows) - window, (window + 1) * rows.shape[1])
     return np.ndarray(shape, float, rows, 0, (rows[0].nbytes, rows.itemsize))
 
@@ -48,6 +46,11 @@ class Predictor:
         unit = np.tile(baseline.judged, 2) / baseline.spread
         self._filter = residual_filter(baseline.precision, self._width) * unit / self._scales
         self._patterns: dict[bytes, tuple[Index, Array, Array, Array]] = {}
+
+    def residual(self, window: Array) -> Array:
+        """Return the (2p,) residuals of one window in which nothing is missing."""
+        residuals: Array = window.dot(self._filter)
+        return residuals
 
     def residuals(self, rows: Array) -> Array:
         """Return (n, 2p) residuals for n + window rows in which nothing is missing."""

@@ -13,32 +13,29 @@ STRETCH = 24
 """Samples in a fingerprint: with `_VARIETY`, too many to repeat by chance in years."""
 SLOTS = 1 << 15
 """Fingerprints remembered, for all sensors together. New ones displace old ones at random."""
-LONGEST = 256
-"""The most rows that can be fingerprinted at once."""
 _VARIETY = 8
 """A stretch is noise, and so cannot recur, if it bends by this many different amounts..."""
 _WIGGLES = 5
 """...and changes the way that it bends this often."""
 
-_BASE = 0x9E3779B97F4A7C15
-_POWERS, _INVERSES = (
-    np.array([pow(_BASE, sign * k, 1 << 64) for k in range(1, LONGEST + 1)], np.uint64)[:, None]
-    for sign in (1, -1)
-)
-_HALF = np.uint64(32)
-_SLOT_BITS = np.uint64(64 - SLOTS.bit_length() + 1)
+_ODD = [np.array(n, np.uint32) for n in (0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D, 0x27D4EB2F)]
+_FOLD = np.array(15, np.uint32)
+_SLOT_SHIFT = np.array(33 - SLOTS.bit_length(), np.uint32)
 
 
-def fingerprints(rows: Array) -> tuple[NDArray[np.intp], Prints]:
+def fingerprints(rows: Array) -> tuple[Prints, Prints]:
     """Return a slot and a check, each (n, p), for the stretches that end at rows[STRETCH:].
 
-    This is a polynomial hash in integers, so it does not depend on where the rows begin.
+    They are hashes in integers, of a stretch's last third and of all of it. A sensor that is
+    given another one's past is noticed too.
     """
-    words = rows.view(np.uint64)
-    sums = np.cumsum((words ^ (words >> _HALF)) * _POWERS[: len(rows)], axis=0)
-    hashes = (sums[STRETCH:] - sums[:-STRETCH]) * _INVERSES[: len(rows) - STRETCH]
-    hashes += _POWERS[np.arange(rows.shape[1]) % LONGEST, 0]
-    return (hashes >> _SLOT_BITS).view(np.intp), (hashes ^ (hashes >> _HALF)).astype(np.uint32)
+    halves = rows[1:].view(np.uint32)
+    hashes = halves[:, ::2] ^ halves[:, 1::2]
+    hashes ^= hashes >> _FOLD
+    for factor, gap in zip(_ODD, (1, 2, 4), strict=False):
+        hashes = hashes[gap:] * factor + hashes[:-gap]
+    last = hashes[16:] * _ODD[3]
+    return last >> _SLOT_SHIFT, (last + hashes[8:-8]) * _ODD[3] + hashes[:-16]
 
 
 def is_noise(stretches: Array, scale: Array) -> Mask:
@@ -53,8 +50,10 @@ def is_noise(stretches: Array, scale: Array) -> Mask:
 def still_values(rows: Array) -> Array:
     """Return for each tick the one value that each sensor read throughout, or NaN."""
     ticks = rows.reshape(-1, TICK, rows.shape[1])
+    if np.count_nonzero(np.abs(ticks[:, 0] - ticks[:, -1]) > 0) == ticks[:, 0].size:
+        return np.full(ticks[:, 0].shape, np.nan)
     highest = np.fmax.reduce(ticks, axis=1)
     still = highest == np.fmin.reduce(ticks, axis=1)
-    if still.any():
+    if np.count_nonzero(still):
         still &= np.isnan(ticks).sum(axis=1) <= TICK // 4
     return np.where(still, highest, np.nan)

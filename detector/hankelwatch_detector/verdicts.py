@@ -1,12 +1,10 @@
 """What the detector says about one sample, and about a block of them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
+from hankelwatch_detector.arrays import Array, Mask
 
 Evidence = Literal["offset", "noise", "frozen", "replayed"]
 
@@ -36,22 +34,31 @@ class Verdict:
     """Under an alarm, the sensors to look at, likeliest first."""
 
 
-@dataclass(frozen=True, eq=False)
+class Explanation(Protocol):
+    """The details of a block's verdicts, which are worked out only if someone asks."""
+
+    def verdict(self, row: int) -> Verdict: ...
+
+    def expected(self) -> Array: ...
+
+
 class Verdicts:
     """The judgements of a block of n samples. Index it for the `Verdict` of one."""
 
-    scores: NDArray[np.float64]
-    alarms: NDArray[np.bool_]
-    _verdict: Callable[[int], Verdict] = field(repr=False)
-    _expected: Callable[[], NDArray[np.float64]] = field(repr=False)
+    def __init__(self, scores: Array, alarms: Mask, explanation: Explanation) -> None:
+        self.scores = scores
+        """(n,) as in `Verdict`."""
+        self.alarms = alarms
+        """(n,) whether the alarm stands."""
+        self._explanation = explanation
 
     @cached_property
-    def expected(self) -> NDArray[np.float64]:
+    def expected(self) -> Array:
         """(n, p): what each sensor should have read, given the past and the other sensors."""
-        return self._expected()
+        return self._explanation.expected()
 
     def __len__(self) -> int:
         return len(self.scores)
 
     def __getitem__(self, index: int) -> Verdict:
-        return self._verdict(range(len(self))[index])
+        return self._explanation.verdict(range(len(self))[index])

@@ -16,16 +16,18 @@ MOST_PATIENCE = 30
 MEMORY = 50
 """After this many calm samples, an alarm is a new one."""
 
+_SPANS = SPANS[1:].tolist()
+
 
 @dataclass
 class Alarm:
-    """The alarm of one stream. Evidence is given for each span, quickest first."""
+    """The alarm of one stream. Evidence is given for each span longer than one, quickest first."""
 
     raised: bool = False
     calm: int = MEMORY + 1
     """Samples since any evidence stood. Beyond `MEMORY`, calm samples need not be reported."""
     patience: int = LEAST_PATIENCE
-    stood: list[int] = field(default_factory=lambda: [0] * len(SPANS))
+    stood: list[int] = field(default_factory=lambda: [0] * len(_SPANS))
     """For how many samples each span's evidence has stood."""
 
     def update(self, levels: Sequence[float], repeating: bool) -> tuple[int, float] | None:
@@ -41,7 +43,7 @@ class Alarm:
             if level > (RELEASE if self.stood[span] else 1):
                 self.stood[span] += 1
             elif self.stood[span]:
-                cut = cut or (span + 1, float(self.stood[span] < SUSTAINED * SPANS[span]))
+                cut = cut or (span + 1, float(self.stood[span] < SUSTAINED * _SPANS[span]))
                 self.stood[span] = 0
         if repeating or any(self.stood):
             lull = LEAST_PATIENCE + self.calm

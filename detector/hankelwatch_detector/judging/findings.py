@@ -29,9 +29,8 @@ class Findings:
 class Judge(Protocol):
     """One way to judge a stream."""
 
-    @property
-    def room(self) -> int:
-        """The most samples that `judge` can take next."""
+    room: int
+    """The most samples that `judge` can take next."""
 
     @property
     def drift(self) -> float: ...

@@ -1,4 +1,4 @@
-"""Judges a plant with noise: residuals, their averages, their limits, and slow drift."""
+"""Judges a plant with noise: residuals, their averages, and the limits on those."""
 
 import math
 from collections.abc import Mapping
@@ -7,24 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hankelwatch_detector.arrays import LARGEST, Array, tamed
+from hankelwatch_detector.arrays import Array
 from hankelwatch_detector.baseline import Baseline
-from hankelwatch_detector.counters import increments
 from hankelwatch_detector.errors import DataError
-from hankelwatch_detector.evidence import PIECE, SPANS, averages, evidence_of
+from hankelwatch_detector.evidence import PIECE, Averages
 from hankelwatch_detector.judging.alarm import MEMORY, Alarm
-from hankelwatch_detector.judging.blame import Blame, onset_of
+from hankelwatch_detector.judging.blame import Blame
 from hankelwatch_detector.judging.findings import Findings, State
-from hankelwatch_detector.judging.repetition import Repetition
+from hankelwatch_detector.judging.recent import HISTORY, ROUND, Recent
+from hankelwatch_detector.judging.repetition import Flags, Repetition
 from hankelwatch_detector.predictor import Predictor
-from hankelwatch_detector.repeats import STRETCH, TICK
+from hankelwatch_detector.repeats import TICK
 
-ROUND = 128
-"""Samples between two steps of the drift, and so the most that can be judged at once."""
-HISTORY = 160
-"""Samples kept from before the round, in which to look for an onset."""
 CEILING = 1.5
-"""A sample enters the averages as at most this many sudden limits, so that they recover soon."""
+"""A sample enters the averages as at most this many limits, so that they recover soon."""
 REPEAT_SCORE = 2.0
 """The score of a freeze or a replay, which either is or is not."""
 _PLAIN_OFFSET = 3.0
@@ -35,60 +31,49 @@ class NoisyJudge:
     """The judge of a `Baseline`. `strictness` multiplies every limit."""
 
     def __init__(self, baseline: Baseline, strictness: float) -> None:
-        width = len(baseline.centre)
         self._baseline, self._window = baseline, baseline.window
+        self._recent = Recent(baseline)
         self._predictor = Predictor(baseline)
+        self._averages = Averages(baseline.typical_noise)
         self._repetition = Repetition(baseline)
         self._blame = Blame(baseline)
         self._alarm = Alarm()
-        self._counters = np.flatnonzero(baseline.counters)
-        self._per_sudden = 1 / (strictness * baseline.sudden_limits)
-        self._per_lasting = 1 / (strictness * baseline.lasting_limits[:, None])
-        self._averages = np.zeros((len(SPANS), 1, 3 * width))
-        self._rows = np.full((HISTORY + ROUND, width), np.nan)
-        self._counts = np.full(len(self._counters), np.nan)
-        self._centre = baseline.centre
-        self._at = HISTORY
-        self._holes_until = HISTORY + self._window
+        self._per_limit = 1 / (strictness * baseline.limits)
+        self._per_sudden = self._per_limit[0, : len(baseline.spread)]
         self._onset = 0
         """The row at which the standing alarm began, or the last one ended."""
         self._disturbed = False
-
-    @property
-    def room(self) -> int:
-        return HISTORY + ROUND - self._at
+        """Whether an alarm stood in this round."""
+        self.room = ROUND
 
     @property
     def drift(self) -> float:
-        baseline = self._baseline
-        moved = np.abs(self._centre - baseline.centre) / baseline.scale
-        shares = np.divide(moved, baseline.allowance, out=0 * moved, where=baseline.allowance > 0)
-        return min(float(shares.max()), 1.0)
+        return self._recent.drift
 
     def restart(self) -> None:
-        self._rows[: self._at] = self._counts[:] = np.nan
-        self._holes_until = self._at + self._window
+        self._recent.forget()
 
     def judge(self, rows: Array) -> Findings:
-        start, stop = self._at, self._at + len(rows)
-        observed = rows.copy()
-        if not np.vdot(observed, observed) < LARGEST:
-            observed = tamed(observed)
-            self._holes_until = stop + self._window + 1
-        self._rows[start:stop] = observed
-        if len(self._counters):
-            counts = np.vstack([self._counts, observed[:, self._counters]])
-            self._rows[start:stop, self._counters] = steps = increments(counts)
-            self._counts = counts[-1]
-            if np.isnan(steps).any():
-                self._holes_until = stop + self._window + 1
-        residuals, typical, skipped = self._residuals(start, stop, start < self._holes_until)
-        found = Findings(observed, residuals, [], [], {})
-        self._weigh(found, typical, skipped, self._look_for_repeats(start, stop))
-        if skipped:
-            residuals[skipped] = np.nan
-        self._at = stop
-        if stop == HISTORY + ROUND:
+        start, count = HISTORY + ROUND - self.room, len(rows)
+        observed = self._recent.write(start, rows)
+        flags = self._repetition.flags_at(self._recent.rows, start, start + count)
+        whole, found = start >= self._recent.holes_until, None
+        if count == 1 and whole and not flags and self._alarm.calm > MEMORY:
+            found = self._glance(observed, start)
+        if found is None:
+            centred, usual = self._recent.centred(start, start + count), None
+            if whole:
+                residuals, holes = self._predictor.residuals(centred), []
+            else:
+                residuals, usual, valid = self._predictor.residuals_despite_holes(centred)
+                holes = np.flatnonzero(~valid).tolist()
+            found = Findings(observed, residuals, [], [], {})
+            for hole in holes:
+                self._weigh(found, start, hole, usual, flags)
+                self._pass_over(found, start)
+            self._weigh(found, start, count, usual, flags)
+        self.room -= count
+        if not self.room:
             self._end_round()
         return found
 
@@ -98,139 +83,128 @@ class NoisyJudge:
         sized = np.hsplit(residuals * baseline.spread * np.tile(baseline.scale, 2), 2)
         return np.where(offset > np.maximum(surprise, _PLAIN_OFFSET), sized[1], sized[0])
 
-    def _residuals(self, start: int, stop: int, holes: bool) -> tuple[Array, Array, list[int]]:
-        """Return some rows' residuals and typical noise, and those that cannot be judged."""
-        rows = self._rows[start - self._window : stop] - self._centre
-        if not holes:
-            return self._predictor.residuals(rows), self._baseline.typical_noise, []
-        residuals, usual, valid = self._predictor.residuals_despite_holes(rows)
-        return residuals, usual * self._baseline.typical_noise, np.flatnonzero(~valid).tolist()
+    def _pass_over(self, found: Findings, start: int) -> None:
+        """Give the next row no verdict."""
+        row = len(found.scores)
+        found.residuals[row] = math.nan
+        found.scores.append(math.nan)
+        found.alarms.append(self._alarm.raised)
+        found.blame[row] = start + row - self._onset, np.zeros((1, 1))
 
-    def _look_for_repeats(self, start: int, stop: int) -> list[Array | None]:
-        """Return the flags of `Repetition` as they stand at each row."""
-        before = self._repetition.flags
-        first, last = start - start % TICK, stop - stop % TICK
-        if first == last:
-            return [before] * (stop - start)
-        flags = [before] * (first + TICK - 1 - start)
-        for seen in self._repetition.look(self._rows[first - STRETCH : last]):
-            flags += [seen] * TICK
-        return flags[: stop - start]
+    def _glance(self, sample: Array, row: int) -> Findings | None:
+        """Judge one whole sample while all is calm, or return None if it needs a closer look.
+
+        This is `_weigh` in flat arrays, for a third of its cost: a bus brings samples singly.
+        """
+        residuals = self._predictor.residual(self._recent.window_at(row))
+        averaged = self._averages.after(residuals)
+        ratios = np.abs(averaged * self._per_limit)
+        if (score := ratios.item(ratios.argmax())) > 1:
+            return None
+        self._averages.latest[:] = averaged
+        return Findings(sample, residuals[None], [score], [False], {})
 
     def _weigh(
-        self, found: Findings, typical: Array, skipped: list[int], flags: list[Array | None]
+        self, found: Findings, start: int, end: int, usual: Array | None, flags: Flags
     ) -> None:
-        """Fill in the scores, the alarms and the blame."""
-        residuals, scores = found.residuals, found.scores
-        excess = np.maximum.reduce(np.abs(residuals * self._per_sudden), axis=1)
-        sudden = excess.tolist()
-        if max(sudden) > CEILING:
-            # The whole sample is scaled, so that the sensors keep their order of guilt.
-            residuals = residuals / np.maximum(1, excess / CEILING)[:, None]
-        evidence = evidence_of(residuals, typical)
-        for end in (*skipped, len(sudden)):
-            while (row := len(scores)) < end:
-                piece = evidence[row : min(row + PIECE, end)]
-                ratios = averages(piece, self._averages, self._per_lasting)
-                self._decide(found, ratios, sudden, flags)
-                if self._alarm.calm <= MEMORY:
-                    self._note_blame(found, row, ratios, piece, flags)
-            if end < len(sudden):
-                scores.append(math.nan)
-                found.alarms.append(self._alarm.raised)
-                found.blame[end] = self._at + end - self._onset, np.zeros((1, 1))
+        """Judge the rows up to `end`: all at once while they are calm, else a piece at a time."""
+        while (row := len(found.scores)) < end:
+            if not flags and self._alarm.calm > MEMORY:
+                row += self._skim(found, slice(row, end), usual)
+            if row < end:
+                piece = slice(row, min(row + PIECE, end))
+                sudden = np.abs(found.residuals[piece] * self._per_sudden).max(axis=1)
+                # The whole sample is scaled, so that the sensors keep their order of guilt.
+                scaled = found.residuals[piece] / np.maximum(1, sudden / CEILING)[:, None]
+                averaged = self._averages.over(scaled, None if usual is None else usual[piece])
+                self._deliberate(found, start, averaged, sudden.tolist(), flags)
 
-    def _decide(
-        self, found: Findings, ratios: Array, sudden: list[float], flags: list[Array | None]
+    def _skim(self, found: Findings, rows: slice, usual: Array | None) -> int:
+        """Take these rows up to the first that passes a limit, and return how many they were."""
+        ratios = self._averages.over(found.residuals[rows], None if usual is None else usual[rows])
+        ratios *= self._per_limit
+        flat = ratios.reshape(len(ratios), -1)
+        scores = np.maximum(flat.max(axis=1), -flat.min(axis=1)).tolist()
+        if max(scores) > 1:
+            del scores[next(i for i, score in enumerate(scores) if score > 1) :]
+        if scores:
+            found.scores += scores
+            found.alarms += [False] * len(scores)
+            self._averages.latest[:] = ratios[len(scores) - 1] / self._per_limit
+        return len(scores)
+
+    def _deliberate(
+        self, found: Findings, start: int, averaged: Array, sudden: list[float], flags: Flags
     ) -> None:
-        """Go through a piece's rows until it ends, or until its averages have to be cut."""
-        alarm, scores, first = self._alarm, found.scores, len(found.scores)
-        cut, taken = None, 0
-        for levels in np.maximum.reduce(np.abs(ratios), axis=2).T.tolist():
-            row = first + taken
-            score, repeating = max(sudden[row], *levels), flags[row] is not None
-            if score > 1 or repeating or alarm.calm <= MEMORY:
-                if sudden[row] > 1:
-                    levels[0] = score
-                if repeating:
-                    score = max(score, REPEAT_SCORE)
-                was_raised = alarm.raised
-                cut = alarm.update(levels, repeating)
-                if alarm.raised and not was_raised:
-                    self._onset = self._find_onset(row, ratios[:, taken], sudden[row], flags[row])
-                elif was_raised and not alarm.raised:
-                    self._onset = self._at + row
-                if alarm.raised:
-                    self._disturbed = True
-                    found.blame[row] = self._at + row - self._onset, ratios
-            scores.append(score)
+        """Take a piece's rows to the alarm, until it ends or its averages have to be cut."""
+        alarm, first = self._alarm, len(found.scores)
+        ratios = np.abs(averaged) * self._per_limit
+        weights, cut = None, None
+        for index, levels in enumerate(ratios[:, 1:].max(axis=2).tolist()):
+            now, repeats = start + first + index, flags.get(start + first + index)
+            score = max(sudden[index], *levels, 0 if repeats is None else REPEAT_SCORE)
+            if sudden[index] > 1:
+                levels[0] = max(levels[0], sudden[index])
+            was_raised = alarm.raised
+            cut = alarm.update(levels, repeats is not None)
+            found.scores.append(score)
             found.alarms.append(alarm.raised)
-            taken += 1
+            if alarm.raised:
+                self._disturbed = True
+                if not was_raised:
+                    self._onset = self._find_onset(now, ratios[index], repeats)
+                if weights is None:
+                    readings = self._recent.rows[start + first - TICK :][: TICK + len(averaged)]
+                    weights = self._blame.weights(averaged, readings)
+                if repeats is not None:
+                    self._blame.add_repeats(weights[index], repeats)
+                found.blame[first + index] = now - self._onset, weights[index]
+            elif was_raised:
+                self._onset = now
             if cut:
                 break
-        self._averages = ratios[:, taken - 1 : taken]
-        if cut or ratios.shape[1] > 1:
-            self._averages = self._averages.copy()
+        latest = self._averages.latest
+        latest[:] = averaged[len(found.scores) - first - 1]
         if cut:
-            slower, level = self._averages[cut[0] :], cut[1]
-            np.clip(slower, -level, level, out=slower)
+            slower = slice(1 + cut[0], None)
+            bound = cut[1] / self._per_limit[slower]
+            latest[slower] = latest[slower].clip(-bound, bound)
 
-    def _note_blame(
-        self, found: Findings, first: int, ratios: Array, piece: Array, flags: list[Array | None]
-    ) -> None:
-        rows = [row for row in range(first, len(found.scores)) if found.alarms[row]]
-        if rows:
-            recent = self._rows[self._at + first - TICK : self._at + first + len(piece)]
-            weights = self._blame.weights(ratios / self._per_lasting, piece, recent)
-            for row in rows:
-                if (flagged := flags[row]) is not None:
-                    self._blame.add_repeats(weights[row - first], flagged)
-                found.blame[row] = found.blame[row][0], weights[row - first]
-
-    def _find_onset(self, row: int, ratios: Array, sudden: float, flags: Array | None) -> int:
-        now = self._at + row
-        if flags is not None:
-            return max(now + 1 - int(flags.max()), self._onset)
-        first = max(now + 1 + self._window - HISTORY, min(self._onset, now), self._window)
-        residuals, typical, _ = self._residuals(first, now + 1, True)
-        leader = np.abs(residuals[-1] * self._per_sudden) if sudden > 1 else np.abs(ratios).max(0)
-        return now - onset_of(evidence_of(residuals, typical), int(leader.argmax()))
+    def _find_onset(self, now: int, ratios: Array, repeats: Array | None) -> int:
+        if repeats is not None:
+            return max(now + 1 - int(repeats.max()), self._onset)
+        first = max(now + 1 + self._window - HISTORY, min(self._onset, now))
+        residuals, _, _ = self._predictor.residuals_despite_holes(
+            self._recent.centred(first, now + 1)
+        )
+        return now - self._blame.age(residuals, int(ratios.max(axis=0).argmax()))
 
     def _end_round(self) -> None:
-        """Let the centres follow the offsets a little, unless there was an alarm."""
-        baseline, width = self._baseline, len(self._centre)
         if not self._disturbed:
-            offsets = (self._averages / self._per_lasting)[-1, 0, width : 2 * width]
-            step = offsets * baseline.spread[width:] * baseline.scale * ROUND / baseline.drift_time
-            reach = baseline.allowance * baseline.scale
-            self._centre = np.clip(
-                self._centre + step, baseline.centre - reach, baseline.centre + reach
-            )
+            self._recent.follow(self._averages.latest[-1].reshape(3, -1)[1])
         self._disturbed = self._alarm.raised
-        self._rows[:HISTORY] = self._rows[ROUND:]
-        self._at -= ROUND
-        self._holes_until -= ROUND
+        self._repetition.remember()
+        self._recent.shift()
         self._onset -= ROUND
+        self.room = ROUND
 
     def snapshot(self) -> State:
         alarm = self._alarm
-        positions = [self._at, self._holes_until, self._onset, self._disturbed]
-        return self._repetition.snapshot() | {
-            "rows": self._rows.copy(),
-            "counts": self._counts.copy(),
-            "centre": self._centre.copy(),
-            "averages": self._averages.copy(),
-            "positions": np.array(positions),
+        return {
+            **self._recent.snapshot(),
+            **self._repetition.snapshot(),
+            "averages": self._averages.latest.copy(),
+            "round": np.array([self.room, self._onset, self._disturbed]),
             "alarm": np.array([alarm.raised, alarm.calm, alarm.patience, *alarm.stood]),
         }
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         finite = np.isfinite(state["centre"]).all() and np.isfinite(state["averages"]).all()
-        if not finite or not HISTORY <= state["positions"][0] < HISTORY + ROUND:
+        if not (finite and 0 < state["round"][0] <= ROUND):
             raise DataError("the snapshot is damaged")
+        self._recent.restore(state)
         self._repetition.restore(state)
-        self._rows, self._counts = state["rows"].copy(), state["counts"].copy()
-        self._centre, self._averages = state["centre"].copy(), state["averages"].copy()
-        self._at, self._holes_until, self._onset, disturbed = state["positions"].tolist()
+        self._averages.latest[:] = state["averages"]
+        self.room, self._onset, disturbed = state["round"].tolist()
         raised, calm, patience, *stood = state["alarm"].tolist()
         self._disturbed, self._alarm = bool(disturbed), Alarm(bool(raised), calm, patience, stood)

@@ -32,7 +32,7 @@ def caveats(
         ),
         (
             stream.constant & ~judged,
-            "the effect of an input that never changed is unknown, so its first change may alert: {}",
+            "an input that never changed has an unknown effect, so its first change may alert: {}",
         ),
         (
             drifting,
@@ -48,7 +48,7 @@ def caveats(
         )
     if chosen_rate is not None and chosen_rate * count < 1:
         warnings.append(
-            f"{count:,} samples cannot confirm a rate of one false alert in {1 / chosen_rate:,.0f}: "
+            f"{count:,} samples cannot confirm one false alert in {1 / chosen_rate:,.0f}: "
             "the limits assume that the plant does nothing rarer than what they show"
         )
     return tuple(warnings)

@@ -21,7 +21,6 @@ WINDOW_PRICE = 0.01
 """Each further sample in the window must cut the errors' variance by this share."""
 NOISE_FLOOR = 0.003
 """No reading is trusted to better than this many deviations: duplicates may come to differ."""
-SHRINKAGE = 0.0
 ENOUGH_COMPLETE = 0.3
 """With a smaller share of complete windows than this, missing readings are interpolated."""
 
@@ -48,9 +47,6 @@ class Folds:
         A level that may move says little, so the predictor relies on that sensor's changes.
         """
         _, covariance = self._covariance(self.window, without)
-        if SHRINKAGE:
-            share = len(covariance) / len(self.ends)
-            covariance += np.diag(SHRINKAGE * share**2 / np.linalg.inv(covariance).diagonal())
         steady = np.ones((self.window + 1, self.window + 1))
         precision = np.linalg.inv(covariance + np.kron(steady, np.diag(wander**2)))
         return (precision + precision.T) / 2

@@ -92,32 +92,26 @@ def _variances(precision: Array, covariance: Array, width: int) -> Array:
 
 
 def _covering(wider: Baseline, excerpt: Array, rows: Array) -> Baseline:
-    """Raise whichever limits the old or the accepted samples would come near."""
-    width, predictor = len(wider.centre), Predictor(wider)
-    typical, limits = (
-        None,
-        np.vstack([np.append(wider.sudden_limits, np.zeros(width)), wider.lasting_limits]),
-    )
-    for samples in (excerpt, rows):
-        residuals, _, valid = predictor.residuals_despite_holes(_centred(wider, samples))
-        # Repeated, because what was accepted may go on until the slowest average is full.
-        count = max(int(valid.sum()), int(5 * SPANS[-1]))
-        residuals = np.resize(residuals[valid], (count, 2 * width))
-        typical = typical_noise_of([residuals], count) if typical is None else typical
-        peaks = extent_of([residuals], count, typical).peaks[-1]
-        limits = np.maximum(limits, (MARGIN if samples is rows else 1) * peaks)
-    stood_still = habits_of([rows], wider.counters).longest_still > np.maximum(
-        wider.still_limits, TICK - 1
-    )
-    assert typical is not None
+    """Raise whichever limits the old samples would pass, or the accepted ones come near."""
+    old, new = (_residuals(wider, samples) for samples in (excerpt, rows))
+    typical = typical_noise_of([old], len(old))
+    old_peaks, new_peaks = (extent_of([r], len(r), typical).peaks[-1] for r in (old, new))
+    longest_still = habits_of([rows], wider.counters).longest_still
+    froze = longest_still >= np.maximum(wider.still_limits, TICK)
     return replace(
         wider,
         typical_noise=typical,
-        sudden_limits=limits[0, : 2 * width].copy(),
-        lasting_limits=limits[1:].copy(),
-        still_limits=np.where(stood_still, np.inf, wider.still_limits),
+        limits=np.maximum(wider.limits, np.maximum(old_peaks, MARGIN * new_peaks)),
+        still_limits=np.where(froze, np.inf, wider.still_limits),
         unrepeating=wider.unrepeating & repeats_of([rows], wider.counters, wider.scale)[0],
     )
+
+
+def _residuals(baseline: Baseline, rows: Array) -> Array:
+    """Return the rows' residuals, repeated until the slowest average would be full."""
+    residuals, _, valid = Predictor(baseline).residuals_despite_holes(_centred(baseline, rows))
+    count = max(int(valid.sum()), int(5 * SPANS[-1]))
+    return np.resize(residuals[valid], (count, residuals.shape[1]))
 
 
 def _centred(baseline: Baseline, rows: Array) -> Array:

@@ -24,10 +24,6 @@ EXCERPT_ROWS = (1000, 2000)
 """The excerpt has about that many readings, in this range of rows: enough to drill on."""
 LEAST_OFFSET = 0.4
 """The noise floor of an offset over that of a surprise, since it averages over the window."""
-DRIFTING = 17.0
-"""A sensor that swung fewer times than this was drifting all through the learning data."""
-UNSETTLED = 0.2
-"""A plant is wholly unsettled if this share of its sensors was drifting."""
 ALLOWANCE = 0.5
 """Any centre may follow a drift by this many of the sensor's deviations..."""
 WANDER_ALLOWANCE = 12.0
@@ -79,13 +75,9 @@ def _baseline(parts: Sequence[Array], stream: Stream, judged: Mask) -> tuple[Bas
     """Return the baseline, and which sensors were drifting."""
     width = len(judged)
     folds = Folds(stream)
-    wander, swings = wander_of(stream, folds)
     moving = judged & ~stream.constant
-    wander *= moving
-    drift = np.minimum(1, (DRIFTING / swings) ** 4) * moving
-    unsettled = min(1, drift.sum() / max(moving.sum(), 1) / UNSETTLED)
-
-    held_out = folds.held_out(wander)
+    wander = wander_of(stream, folds, moving)
+    held_out = folds.held_out(wander.reach)
     count = held_out.count
     spread, worth = size_and_swings(held_out, count)
     spread = np.maximum(spread, NOISE_FLOOR * np.repeat([1, LEAST_OFFSET], width))
@@ -93,25 +85,25 @@ def _baseline(parts: Sequence[Array], stream: Stream, judged: Mask) -> tuple[Bas
     typical = typical_noise_of((chunk * unit for chunk in held_out), count)
     extent = extent_of((chunk * unit for chunk in held_out), count, typical)
     habits = habits_of(parts, stream.counters)
-    limits = limits_of(extent, count, worth, wander / spread[width:], habits.hold, unsettled)
+    usual, limits = limits_of(extent, count, worth, spread, wander, habits.hold)
     unrepeating, prints = repeats_of(parts, stream.counters, stream.scale)
     baseline = Baseline(
         counters=stream.counters,
         centre=stream.centre + stream.scale * folds.centre,
         scale=stream.scale,
         judged=judged,
-        precision=folds.precision(wander),
+        precision=folds.precision(wander.reach),
         spread=spread,
         typical_noise=typical,
-        sudden_limits=limits[0, : 2 * width].copy(),
-        lasting_limits=limits[1:].copy(),
-        allowance=(ALLOWANCE + WANDER_ALLOWANCE * wander) * moving,
+        usual=usual,
+        limits=limits,
+        allowance=(ALLOWANCE + WANDER_ALLOWANCE * wander.reach) * moving,
         drift_time=float(np.clip(count, *DRIFT_TIME)),
         still_limits=np.where(moving, habits.still_limits, np.inf),
         unrepeating=unrepeating & moving,
         fingerprints=prints,
     )
-    return baseline, drift == 1
+    return baseline, wander.drift == 1
 
 
 def _parts(recordings: ArrayLike | Sequence[ArrayLike]) -> list[Array]:

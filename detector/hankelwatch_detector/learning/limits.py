@@ -6,21 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from hankelwatch_detector.arrays import Array
-from hankelwatch_detector.evidence import LOUDEST, PIECE, SPANS, averages, evidence_of
+from hankelwatch_detector.evidence import LOUDEST, SPANS, Averages
+from hankelwatch_detector.learning.wander import Wander
 from hankelwatch_detector.sensitivity import DEFAULT_RATE, deviations
 
 SEGMENTS = 20
 """The learning data are cut into this many parts, and the worst part is taken for a fluke."""
 MARGIN = 1.5
 """A limit is at least this many times the peak of the others, for real tails are heavy."""
-LONE_SURPRISE = 1.5
+BRIEF_SURPRISE = 2.0
 """A brief surprise must be this many times as large, because real sensors glitch."""
 FREEDOM = 6.0
 """The degrees of freedom granted to an average, for each of its spans in the learning data."""
-SWING_FREEDOM = 2.0
-"""The degrees of freedom granted to a residual, for each independent value of it."""
 SCARCITY = 3.0
 """Limits widen by this over the root of the samples, since the predictor has errors of its own."""
+UNEXPLORED = 0.8
+"""...and by this over the root of a sensor's swings, as it will go further than it went."""
 SKEW = 0.45
 """Noise cannot fall below zero, so its averages lean upward: by this over the root of the span."""
 LEAST_NOISE_CHANGE = 10.0
@@ -29,23 +30,26 @@ LEAST_NOISE_SPREAD = 0.5
 """The deviation of a surprise's size is taken as at least this, which is nearly a Gaussian's."""
 WANDER_LIMIT = 3.0
 """An offset may also be this many times the sensor's wander."""
-UNSETTLED_LONE = 2.0
-UNSETTLED_SURPRISE = 1.3
+UNSETTLED_BRIEF = 1.5
+UNSETTLED_SURPRISE = 1.6
 UNSETTLED_OFFSET = 100.0
 UNSETTLED_NOISE = 0.7
-"""A plant that drifted while learning will drift on in ways not seen. These are then the least
-limits, in deviations; that of the offset is divided by the root of its swings."""
+"""A plant that drifted while learning will drift on in ways not seen. The first of these then adds
+to `BRIEF_SURPRISE`. The others are least limits, the offset's over the root of its worth."""
 
-_SPANS = np.append(1, SPANS)[:, None]
+_AT_ONCE = 64
+"""Samples averaged in one go: few enough to stay in the processor's cache."""
+_SPANS = SPANS[:, None]
 
 
 @dataclass(frozen=True)
 class Extent:
-    """What evidence did in some samples. Rows are for one sample and for each span: (4, 3p)."""
+    """What the averages of the evidence did in some samples."""
 
     size: Array
+    """(spans, 3p), as a root mean square."""
     peaks: Array
-    """(segments, 4, 3p), smallest first."""
+    """(segments, spans, 3p), smallest first."""
 
 
 def typical_noise_of(residuals: Iterable[Array], count: int) -> Array:
@@ -57,56 +61,59 @@ def typical_noise_of(residuals: Iterable[Array], count: int) -> Array:
 
 def extent_of(residuals: Iterable[Array], count: int, typical_noise: Array) -> Extent:
     """Average the evidence as the detector will, and measure it."""
-    shape = (len(_SPANS), 3 * len(typical_noise))
-    squares, peaks = np.zeros(shape), np.zeros((SEGMENTS, *shape))
-    latest, seen = np.zeros((len(SPANS), 1, shape[1])), 0
-    size = min(PIECE, 1 + count // SEGMENTS)
+    averages, seen = Averages(typical_noise), 0
+    squares, peaks = np.zeros_like(averages.latest), np.zeros((SEGMENTS, *averages.latest.shape))
+    size = min(_AT_ONCE, 1 + count // SEGMENTS)
     for chunk in residuals:
-        evidence = evidence_of(chunk, typical_noise)
-        for start in range(0, len(evidence), size):
-            piece = evidence[start : start + size]
-            averaged = averages(piece, latest, np.ones(1))
-            latest = averaged[:, -1:]
-            sizes = np.abs(np.concatenate([piece[None], averaged]))
-            squares += np.einsum("snf,snf->sf", sizes, sizes)
+        for start in range(0, len(chunk), size):
+            averaged = averages.over(chunk[start : start + size])
+            averages.latest[:] = averaged[-1]
+            averaged *= averaged
+            squares += averaged.sum(axis=0)
             segment = peaks[seen * SEGMENTS // count]
-            np.maximum(segment, sizes.max(axis=1), out=segment)
-            seen += len(piece)
-    return Extent(np.sqrt(squares / count), np.sort(peaks, axis=0))
+            np.maximum(segment, averaged.max(axis=0), out=segment)
+            seen += len(averaged)
+    return Extent(np.sqrt(squares / count), np.sqrt(np.sort(peaks, axis=0)))
 
 
 def limits_of(
-    extent: Extent, count: int, swings: Array, wander: Array, hold: Array, unsettled: float
-) -> Array:
-    """Return (4, 3p) limits for the default rate of false alerts.
+    extent: Extent, count: int, worth: Array, spread: Array, wander: Wander, hold: Array
+) -> tuple[Array, Array]:
+    """Return the deviation of each average, and its limit at the default rate of false alerts.
 
-    `swings` (2p,) is what each residual is worth in independent values, `wander` is in the
-    offsets' units, and `hold` is for how many samples each sensor holds a reading.
+    `worth` is how many independent values each residual took, `spread` its size in deviations, and
+    `hold` for how many samples each sensor holds a reading.
     """
-    width = len(wander)
+    width = len(hold)
     surprise, offset, noise = (slice(k * width, (k + 1) * width) for k in range(3))
     least = np.maximum(extent.size[0], np.repeat([1, 1, LEAST_NOISE_SPREAD], width))
-    size = np.maximum(extent.size, least / np.sqrt(2 * _SPANS - 1))
+    usual = np.maximum(extent.size, least / np.sqrt(2 * _SPANS - 1))
     # A held sensor's surprises all come at its updates.
-    size[:, surprise] *= np.sqrt(np.maximum(1, hold / _SPANS))
-    independent = np.append(swings, swings[surprise]) / np.tile(hold, 3) ** np.repeat(
-        [1, 0, 1], width
+    usual[:, surprise] *= np.sqrt(np.maximum(1, hold / _SPANS))
+
+    freedom = 2 + FREEDOM * count / _SPANS / np.concatenate([hold, np.ones(width), hold])
+    limits = usual * _student(deviations(DEFAULT_RATE, width), freedom)
+    limits *= 1 + SCARCITY / count**0.5
+    limits[:, : 2 * width] *= 1 + UNEXPLORED * (1 - wander.unsettled) / np.sqrt(
+        np.tile(wander.swings, 2)
     )
-    freedom = 2 + 1 / (_SPANS / (FREEDOM * count) + 1 / (SWING_FREEDOM * independent))
-    limits = size * _student(deviations(DEFAULT_RATE, width), freedom) * (1 + SCARCITY / count**0.5)
     limits[:, noise] *= 1 + SKEW / np.sqrt(_SPANS)
     limits = np.maximum(limits, MARGIN * extent.peaks[-2])
 
-    floor = np.empty_like(limits)
-    floor[:, surprise] = UNSETTLED_SURPRISE
-    floor[:, offset] = UNSETTLED_OFFSET / np.sqrt(swings[offset])
-    floor[:, noise] = UNSETTLED_NOISE
+    least = np.empty_like(limits)
+    least[:, surprise] = UNSETTLED_SURPRISE
+    least[:, offset] = UNSETTLED_OFFSET / np.sqrt(worth[offset])
+    least[:, noise] = UNSETTLED_NOISE
     # A drift grows with the root of time, so the slowest average sees more of it.
-    limits = np.hypot(limits, unsettled * floor * np.sqrt(np.maximum(1, _SPANS / SPANS[-2])))
-    limits[:, offset] = np.hypot(limits[:, offset], WANDER_LIMIT * wander)
-    limits[:, noise] = np.hypot(limits[:, noise], LEAST_NOISE_CHANGE / count**0.5)
-    limits[:2, surprise] = (LONE_SURPRISE + unsettled * UNSETTLED_LONE) * limits[0, surprise]
-    return limits
+    least *= wander.unsettled * np.sqrt(np.maximum(1, _SPANS / SPANS[-2]))
+    least[:, noise] = np.maximum(least[:, noise], LEAST_NOISE_CHANGE / count**0.5)
+    limits = np.hypot(limits, least)
+    reach = wander.reach / spread[offset]
+    usual[:, offset] = np.hypot(usual[:, offset], reach)
+    limits[:, offset] = np.hypot(limits[:, offset], WANDER_LIMIT * reach)
+    brief = (BRIEF_SURPRISE + wander.unsettled * UNSETTLED_BRIEF) * limits[0, surprise]
+    limits[:2, surprise] = limits[0, noise] = brief
+    return usual, limits
 
 
 def _student(gaussian: float, freedom: Array) -> Array:

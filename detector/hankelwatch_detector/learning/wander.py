@@ -1,17 +1,20 @@
 """How far each sensor's level is pinned down by the learning data."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
-from hankelwatch_detector.arrays import Array
+from hankelwatch_detector.arrays import Array, Mask
 from hankelwatch_detector.learning.covariance import Folds
 from hankelwatch_detector.learning.recordings import Stream
 
 SETTLED = 30.0
-"""A level that swung to and fro this many times may still move by its own deviation..."""
-STEEPNESS = 2.0
-"""...and one that swung less, by this power of the shortfall."""
+"""A level that swung this often may yet move by its deviation; one that swung less, by more."""
+DRIFTING = 17.0
+"""A level that swung fewer times than this was drifting."""
+UNSETTLED = 0.2
+"""A plant is wholly unsettled if this share of its sensors was drifting."""
 MOST_WANDER = 100.0
 """Beyond this many deviations the level is as good as ignored."""
 _POINTS = 4000
@@ -47,13 +50,27 @@ def _long_run_variance(series: Array) -> float:
     return float(2 * covariances @ counted - covariances[0])
 
 
-def wander_of(stream: Stream, folds: Folds) -> tuple[Array, Array]:
-    """Return how far each level may move unremarked, in deviations, and how often it swung.
+@dataclass(frozen=True)
+class Wander:
+    """One entry for each sensor."""
 
-    A level is settled if it swung often, or if its offset from the other sensors did.
-    """
-    width, count = len(stream.centre), len(folds.ends)
+    reach: Array
+    """How far, in deviations, its level may move without meaning anything."""
+    drift: Array
+    """From 0 if its level was settled to 1 if it was drifting all through the learning data."""
+    swings: Array
+    """How often its own readings swung to and fro."""
+    unsettled: float
+    """The same as `drift`, for the plant."""
+
+
+def wander_of(stream: Stream, folds: Folds, moving: Mask) -> Wander:
+    """Measure the wander. A level is settled if it swung often, or if its offset did."""
+    width, count = len(moving), len(folds.ends)
     offsets = (chunk[:, width:] for chunk in folds.held_out(np.zeros(width)))
-    size, swings = size_and_swings(offsets, count)
-    swings = np.maximum(swings, size_and_swings(stream.windows(folds.ends, 0), count)[1])
-    return np.minimum(size * (SETTLED / swings) ** STEEPNESS, MOST_WANDER), swings
+    size, offset_swings = size_and_swings(offsets, count)
+    _, own_swings = size_and_swings(stream.windows(folds.ends, 0), count)
+    swings = np.maximum(offset_swings, own_swings)
+    reach = np.minimum(size * (SETTLED / swings) ** 2, MOST_WANDER) * moving
+    drift = np.minimum(1, (DRIFTING / swings) ** 4) * moving
+    return Wander(reach, drift, own_swings, min(1, drift.sum() / max(moving.sum(), 1) / UNSETTLED))
