@@ -106,7 +106,7 @@ class Table:
             else:
                 yield Rows(block.values, block.times)
         if block is None:
-            raise self._source.error("no line is a row of data: check --header-line")
+            raise self._source.error("no line is a row of data")
 
     def in_file_order(self, lines: Iterable[bytes]) -> Iterable[bytes]:
         """Take a line for each row of `blocks`, and give one for each data row of the file."""

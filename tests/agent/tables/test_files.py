@@ -74,7 +74,7 @@ def test_the_names_are_found_among_rows_as_wide(read, top, names):
 
 def test_a_table_whose_only_row_is_no_data_is_refused(read):
     with pytest.raises(InputError, match="no line is a row of data"):
-        read("1,2\n1,2\n", header_line=1)
+        read("a,b\nTotal,1\n")
 
 
 def test_a_superscript_is_no_quality_code(read):
