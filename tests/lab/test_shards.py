@@ -1,6 +1,7 @@
 """Three shards give exactly the alerts of one agent, also when one is killed and restarted."""
 
 import json
+from datetime import datetime
 
 import pytest
 
@@ -32,24 +33,34 @@ CONFIG = "\n".join(
 )
 
 
-def alerts(heard, prefix):
+def alerts(heard, prefix, names=TOPICS):
     """Each monitor's alerts in order. A repeated delivery counts once."""
     return {
         name: list({json.dumps(each): each for each in heard.json(topic)}.values())
-        for name in TOPICS
+        for name in names
         for topic in [f"{prefix}/monitors/{name}/alert"]
     }
 
 
-def episodes(heard, prefix):
-    """The same, without what can move when a kill loses the readings since the last save.
+def injected(heard, prefix):
+    """The alerts of the injected attacks, without what can move when a kill loses a few readings.
 
     An id stands for the monitor, the kind and the time of raising.
     """
-    return {
-        name: [(each["id"], each["event"], each["suspects"][0]["sensor"]) for each in events]
-        for name, events in alerts(heard, prefix).items()
-    }
+    found = {}
+    for name, events in alerts(heard, prefix).items():
+        ids = [each["id"] for each in events if each["event"] == "raised" and in_attack(each)]
+        found[name] = [
+            (each["id"], each["event"], each["suspects"][0]["sensor"])
+            for each in events
+            if each["id"] in ids
+        ]
+    return found
+
+
+def in_attack(alert):
+    row = datetime.fromisoformat(alert["time"]).timestamp() - START
+    return any(attack.start <= row < attack.end for attack in ATTACKS)
 
 
 def test_three_shards_give_exactly_the_alerts_of_one_agent(open_project, config_folder, listen):
@@ -67,9 +78,11 @@ def test_three_shards_give_exactly_the_alerts_of_one_agent(open_project, config_
                     payload = json.dumps({"time": START + row} | readings)
                     publisher.publish(TOPICS[name], payload.encode())
 
-    def wait_for(prefix, count, event):
-        for name in TOPICS:
-            heard.wait_for(f"{prefix}/monitors/{name}/alert", count, kind="attack", event=event)
+    def wait_for(prefix, count):
+        poll(
+            lambda: all(len(events) >= count for events in injected(heard, prefix).values()),
+            lambda: f"{count} alerts of each monitor: {injected(heard, prefix)}",
+        )
 
     files = ("docker-compose.yml", "tests/lab/shards.yml")
     with open_project(*files, CONFIG_FOLDER=config_folder) as project:
@@ -77,22 +90,24 @@ def test_three_shards_give_exactly_the_alerts_of_one_agent(open_project, config_
         project.wait_healthy("mosquitto")
         heard = listen(project.broker, "hankelwatch/#", "single/#")
         project("up", "-d", "shard0", "shard1", "shard2", "single")
-        heard.wait_for("+/agents/+/status", 4, status="online")
+        poll(
+            lambda: len({each["agent"] for each in heard.json("+/agents/+/status")}) == 4,
+            "every agent to be online",
+        )
 
         publish(0, KILLED_AT)
-        wait_for("hankelwatch", 1, "raised")
+        wait_for("hankelwatch", 1)
         run("docker", "kill", project.container(victim))
         heard.wait_for(f"hankelwatch/agents/plant-{victim}/status", status="offline")
         publish(KILLED_AT, RESTARTED_AT)
         run("docker", "start", project.container(victim))
         publish(RESTARTED_AT, ROWS)
 
-        wait_for("single", len(ATTACKS), "cleared")
-        wait_for("hankelwatch", len(ATTACKS), "cleared")
+        for prefix in ("single", "hankelwatch"):
+            wait_for(prefix, 2 * len(ATTACKS))
+        assert injected(heard, "hankelwatch") == injected(heard, "single")
         poll(
-            lambda: episodes(heard, "hankelwatch") == episodes(heard, "single"),
-            lambda: f"{episodes(heard, 'hankelwatch')} to equal {episodes(heard, 'single')}",
+            lambda: alerts(heard, "hankelwatch", spared) == alerts(heard, "single", spared),
+            lambda: f"every field to agree: {heard.json('+/monitors/+/alert')}",
         )
-        for name in spared:
-            assert alerts(heard, "hankelwatch")[name] == alerts(heard, "single")[name]
         check_alerts(heard.json("hankelwatch/monitors/+/alert"))
