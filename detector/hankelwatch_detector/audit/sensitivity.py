@@ -19,6 +19,8 @@ BRACKET = 2.0
 """The ratio to which the size is bracketed before the staircase begins."""
 SEARCHED = (1e-9, 1e4)
 """The sizes tried, in a sensor's deviations: from roundoff to far beyond any instrument's range."""
+LEAST_TIMINGS = 3
+"""Trials from which a delay is taken: the fewest that give a median."""
 SURE = 2.0
 """Delays are measured at this multiple of the least size. At the least size they are luck."""
 
@@ -77,8 +79,16 @@ def find_threshold(
         size, was_caught = size / stride if is_caught else size * stride, is_caught
         visited.append(size)
     size = float(np.exp(np.mean(np.log(visited[stairs // 3 :]))))
-    timings = max(3, stairs // 3 | 1)
-    return Threshold(size, _median_delay([attempt(SURE * size) for _ in range(timings)]))
+
+    # Short delays vary the most, and cost the least to measure again.
+    timed = [attempt(SURE * size) for _ in range(LEAST_TIMINGS)]
+    while len(timed) < stairs - 1 and sum(_cost(rig, catch) for catch in timed) < 2 * rig.horizon:
+        timed += [attempt(SURE * size), attempt(SURE * size)]
+    return Threshold(size, _median_delay(timed))
+
+
+def _cost(rig: Rig, catch: Catch | None) -> int:
+    return catch.delay if catch else rig.horizon
 
 
 def _median_delay(catches: list[Catch | None]) -> int | None:
