@@ -34,7 +34,7 @@ class Detector:
 
     def __init__(self, model: Model, false_alert_rate: float | None = None) -> None:
         self.model = model
-        self._width = len(model.sensors)
+        self._width, self._window = len(model.sensors), model.window
         rate = checked_rate(
             model.false_alert_rate if false_alert_rate is None else false_alert_rate
         )
@@ -55,7 +55,7 @@ class Detector:
         found = self._judge.judge(rows)
         if not found.alarms[0]:
             return Verdict(found.scores[0], False)
-        return Details(self.model.sensors, self._judge, [found]).verdict(0)
+        return Details(self.model.sensors, self._window, self._judge, [found]).verdict(0)
 
     def run(self, block: ArrayLike) -> Verdicts:
         """Judge consecutive samples, given as an (n, p) array."""
@@ -68,7 +68,7 @@ class Detector:
             parts.append(found)
             scores += found.scores
             alarms += found.alarms
-        details = Details(self.model.sensors, judge, parts)
+        details = Details(self.model.sensors, self._window, judge, parts)
         return Verdicts(np.array(scores, float), np.array(alarms, bool), details)
 
     def restart(self) -> None:

@@ -43,7 +43,7 @@ def is_noise(stretches: Array, scale: Array) -> Mask:
     bends = np.round(np.diff(stretches, 2, axis=0) / scale, 6)
     variety = 1 + np.sum(np.diff(np.sort(bends, axis=0), axis=0) > 0, axis=0)
     wiggles = np.sum(bends[1:] * bends[:-1] < 0, axis=0)
-    noise: Mask = (variety >= _VARIETY) & (wiggles >= _WIGGLES)
+    noise: Mask = (variety >= _VARIETY) & (wiggles >= _WIGGLES) & ~np.isnan(bends).any(axis=0)
     return noise
 
 

@@ -22,6 +22,7 @@ class Details:
     """The `Explanation` of consecutive findings."""
 
     sensors: Sequence[str]
+    window: int
     judge: Judge
     parts: list[Findings]
     _starts: list[int] | None = field(default=None, init=False)
@@ -39,7 +40,8 @@ class Details:
             return Verdict(found.scores[row], False)
         onset, weights = found.blame[row]
         observed = found.observed[row]
-        expected = observed - self.judge.errors(found.residuals[row : row + 1])[0]
+        lasting = onset >= self.window
+        expected = observed - self.judge.errors(found.residuals[row : row + 1], lasting)[0]
         totals = weights.sum(axis=0) * np.isfinite(expected)
         shares = totals / (totals.sum() or 1)
         ranked = np.argsort(-shares, kind="stable")[:MOST_SUSPECTS].tolist()

@@ -35,7 +35,7 @@ class ExactJudge:
     def restart(self) -> None:
         self._seen = 0
 
-    def errors(self, residuals: Array) -> Array:
+    def errors(self, residuals: Array, lasting: bool = False) -> Array:
         return residuals
 
     def judge(self, rows: Array) -> Findings:

@@ -23,6 +23,10 @@ CEILING = 1.5
 """A sample enters the averages as at most this many limits, so that they recover soon."""
 REPEAT_SCORE = 2.0
 """The score of a freeze or a replay, which either is or is not."""
+COLLAPSE = 0.8
+"""Less noise is evidence only once this share of it has gone: learning is often the rougher time."""
+_REVIEW = 32
+"""Samples between two searches for the culprit of a standing alarm. It divides a round."""
 _PLAIN_OFFSET = 3.0
 """Below this many deviations an offset is noise, and the surprise says more."""
 
@@ -39,6 +43,11 @@ class NoisyJudge:
         self._blame = Blame(baseline)
         self._alarm = Alarm()
         self._per_limit = 1 / (strictness * baseline.limits)
+        noise = slice(len(baseline.spread), None)
+        self._per_low = -self._per_limit
+        self._per_low[:, noise] = -1 / np.maximum(
+            strictness * baseline.limits[:, noise], COLLAPSE * baseline.typical_noise
+        )
         self._per_sudden = self._per_limit[0, : len(baseline.spread)]
         self._onset = 0
         """The row at which the standing alarm began, or the last one ended."""
@@ -77,11 +86,13 @@ class NoisyJudge:
             self._end_round()
         return found
 
-    def errors(self, residuals: Array) -> Array:
+    def errors(self, residuals: Array, lasting: bool = False) -> Array:
         baseline = self._baseline
         surprise, offset = np.hsplit(np.abs(residuals), 2)
         sized = np.hsplit(residuals * baseline.spread * np.tile(baseline.scale, 2), 2)
-        return np.where(offset > np.maximum(surprise, _PLAIN_OFFSET), sized[1], sized[0])
+        return np.where(
+            lasting | (offset > np.maximum(surprise, _PLAIN_OFFSET)), sized[1], sized[0]
+        )
 
     def _pass_over(self, found: Findings, start: int) -> None:
         """Give the next row no verdict."""
@@ -98,7 +109,7 @@ class NoisyJudge:
         """
         residuals = self._predictor.residual(self._recent.window_at(row))
         averaged = self._averages.after(residuals)
-        ratios = np.abs(averaged * self._per_limit)
+        ratios = np.maximum(averaged * self._per_limit, averaged * self._per_low)
         if (score := ratios.item(ratios.argmax())) > 1:
             return None
         self._averages.latest[:] = averaged
@@ -121,16 +132,19 @@ class NoisyJudge:
 
     def _skim(self, found: Findings, rows: slice, usual: Array | None) -> int:
         """Take these rows up to the first that passes a limit, and return how many they were."""
-        ratios = self._averages.over(found.residuals[rows], None if usual is None else usual[rows])
-        ratios *= self._per_limit
-        flat = ratios.reshape(len(ratios), -1)
-        scores = np.maximum(flat.max(axis=1), -flat.min(axis=1)).tolist()
+        averaged = self._averages.over(
+            found.residuals[rows], None if usual is None else usual[rows]
+        )
+        ratios = averaged * self._per_limit
+        highs = ratios.max(axis=(1, 2))
+        lows = np.multiply(averaged, self._per_low, out=ratios).max(axis=(1, 2))
+        scores = np.maximum(highs, lows).tolist()
         if max(scores) > 1:
             del scores[next(i for i, score in enumerate(scores) if score > 1) :]
         if scores:
             found.scores += scores
             found.alarms += [False] * len(scores)
-            self._averages.latest[:] = ratios[len(scores) - 1] / self._per_limit
+            self._averages.latest[:] = averaged[len(scores) - 1]
         return len(scores)
 
     def _deliberate(
@@ -138,7 +152,7 @@ class NoisyJudge:
     ) -> None:
         """Take a piece's rows to the alarm, until it ends or its averages have to be cut."""
         alarm, first = self._alarm, len(found.scores)
-        ratios = np.abs(averaged) * self._per_limit
+        ratios = np.maximum(averaged * self._per_limit, averaged * self._per_low)
         weights, cut = None, None
         for index, levels in enumerate(ratios[:, 1:].max(axis=2).tolist()):
             now, repeats = start + first + index, flags.get(start + first + index)
@@ -151,8 +165,9 @@ class NoisyJudge:
             found.alarms.append(alarm.raised)
             if alarm.raised:
                 self._disturbed = True
-                if not was_raised:
-                    self._onset = self._find_onset(now, ratios[index], repeats)
+                if not was_raised or now % _REVIEW == 0:
+                    self._investigate(now, ratios[index], repeats, not was_raised)
+                    weights = None
                 if weights is None:
                     readings = self._recent.rows[start + first - TICK :][: TICK + len(averaged)]
                     weights = self._blame.weights(averaged, readings)
@@ -170,14 +185,16 @@ class NoisyJudge:
             bound = cut[1] / self._per_limit[slower]
             latest[slower] = latest[slower].clip(-bound, bound)
 
-    def _find_onset(self, now: int, ratios: Array, repeats: Array | None) -> int:
-        if repeats is not None:
-            return max(now + 1 - int(repeats.max()), self._onset)
+    def _investigate(self, now: int, ratios: Array, repeats: Array | None, new: bool) -> None:
+        """Go back over the recent residuals for the culprit, and for the onset of a new alarm."""
         first = max(now + 1 + self._window - HISTORY, min(self._onset, now))
-        residuals, _, _ = self._predictor.residuals_despite_holes(
-            self._recent.centred(first, now + 1)
-        )
-        return now - self._blame.age(residuals, int(ratios.max(axis=0).argmax()))
+        centred = self._recent.centred(first, now + 1)
+        residuals, _, _ = self._predictor.residuals_despite_holes(centred)
+        self._blame.fit_steps(residuals)
+        if new and repeats is not None:
+            self._onset = max(now + 1 - int(repeats.max()), self._onset)
+        elif new:
+            self._onset = now - self._blame.age(residuals, int(ratios.max(axis=0).argmax()))
 
     def _end_round(self) -> None:
         if not self._disturbed:
@@ -194,6 +211,7 @@ class NoisyJudge:
             **self._recent.snapshot(),
             **self._repetition.snapshot(),
             "averages": self._averages.latest.copy(),
+            "steps": self._blame.steps.copy(),
             "round": np.array([self.room, self._onset, self._disturbed]),
             "alarm": np.array([alarm.raised, alarm.calm, alarm.patience, *alarm.stood]),
         }
@@ -205,6 +223,7 @@ class NoisyJudge:
         self._recent.restore(state)
         self._repetition.restore(state)
         self._averages.latest[:] = state["averages"]
+        self._blame.steps = state["steps"].copy()
         self.room, self._onset, disturbed = state["round"].tolist()
         raised, calm, patience, *stood = state["alarm"].tolist()
         self._disturbed, self._alarm = bool(disturbed), Alarm(bool(raised), calm, patience, stood)

@@ -29,8 +29,8 @@ _PAIR = 2 * TICK
 """While nothing is flagged, two ticks are looked at together, for the cost of one."""
 _HOLD = 2
 """Ticks for which a replay stands after its last match, since a fingerprint may have been lost."""
-_PROBATION = 3
-"""Ticks of new readings that show a stream not to be the learning data, read again."""
+_PROBATION = 4
+"""One more than the ticks of new readings that show a stream not to be the learning data."""
 _STAMPS = 65535
 """Rounds are numbered from 1 to this, and then from 1 again. 0 marks the learning data."""
 

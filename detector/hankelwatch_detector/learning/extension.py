@@ -37,7 +37,7 @@ def extend(model: Model, recording: ArrayLike) -> Model:
             model.window + 1,
         )
     if isinstance(model.law, Baseline):
-        law = _covering(_widened(model.law, rows), model.excerpt, rows)
+        law = _covering(_widened(model.law, rows), model.law, model.excerpt, rows)
         return replace(model, law=law, samples=model.samples + count)
     refitted = fit([model.excerpt, rows], model.sensors)
     return replace(
@@ -91,11 +91,14 @@ def _variances(precision: Array, covariance: Array, width: int) -> Array:
     return variances
 
 
-def _covering(wider: Baseline, excerpt: Array, rows: Array) -> Baseline:
+def _covering(wider: Baseline, before: Baseline, excerpt: Array, rows: Array) -> Baseline:
     """Raise whichever limits the old samples would pass, or the accepted ones come near."""
     old, new = (_residuals(wider, samples) for samples in (excerpt, rows))
     typical = typical_noise_of([old], len(old))
     old_peaks, new_peaks = (extent_of([r], len(r), typical).peaks[-1] for r in (old, new))
+    # A residual that was widened swings about its new level as it does about its old one.
+    widened = wider.spread > NOVEL * before.spread
+    new_peaks[:, : len(widened)] += widened * old_peaks[:, : len(widened)]
     longest_still = habits_of([rows], wider.counters).longest_still
     froze = longest_still >= np.maximum(wider.still_limits, TICK)
     return replace(

@@ -65,7 +65,7 @@ def repeats_of(parts: Sequence[Array], counters: Mask, scale: Array) -> tuple[Ma
         readings = readings_of(parts, i, counter)
         slots, checks = (hashes[:, 0] for hashes in fingerprints(readings[:, None]))
         stretches = readings[ends + np.arange(1, STRETCH + 1)[:, None]]
-        noise = is_noise(stretches, scale[i]) & ~np.isnan(stretches).any(axis=0)
+        noise = is_noise(stretches, scale[i])
         hashes = slots.astype(np.int64) << 32 | checks
         known, stored = np.sort(hashes), hashes[ends[noise]]
         copies = np.searchsorted(known, stored, "right") - np.searchsorted(known, stored)
