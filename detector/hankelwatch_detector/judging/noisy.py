@@ -24,7 +24,7 @@ CEILING = 1.5
 REPEAT_SCORE = 2.0
 """The score of a freeze or a replay, which either is or is not."""
 COLLAPSE = 0.8
-"""Less noise is evidence only once this share of it has gone: learning is often the rougher time."""
+"""Less noise is evidence only once this share of it has gone: learning is often the rough time."""
 _REVIEW = 32
 """Samples between two searches for the culprit of a standing alarm. It divides a round."""
 _PLAIN_OFFSET = 3.0
@@ -43,11 +43,12 @@ class NoisyJudge:
         self._blame = Blame(baseline)
         self._alarm = Alarm()
         self._per_limit = 1 / (strictness * baseline.limits)
-        noise = slice(len(baseline.spread), None)
-        self._per_low = -self._per_limit
-        self._per_low[:, noise] = -1 / np.maximum(
-            strictness * baseline.limits[:, noise], COLLAPSE * baseline.typical_noise
-        )
+        self._noise = noise = slice(len(baseline.spread), None)
+        self._per_side = np.array([self._per_limit, -self._per_limit])
+        """(2, spans, 3p): an average times these is its share of its upper and its lower limit."""
+        floor = np.maximum(1 / self._per_limit[:, noise], COLLAPSE * baseline.typical_noise)
+        self._per_side[1, :, noise] = -1 / floor
+        self._lower_to_upper = 1 / (floor * self._per_limit[:, noise])
         self._per_sudden = self._per_limit[0, : len(baseline.spread)]
         self._onset = 0
         """The row at which the standing alarm began, or the last one ended."""
@@ -109,7 +110,7 @@ class NoisyJudge:
         """
         residuals = self._predictor.residual(self._recent.window_at(row))
         averaged = self._averages.after(residuals)
-        ratios = np.maximum(averaged * self._per_limit, averaged * self._per_low)
+        ratios = averaged * self._per_side
         if (score := ratios.item(ratios.argmax())) > 1:
             return None
         self._averages.latest[:] = averaged
@@ -132,19 +133,19 @@ class NoisyJudge:
 
     def _skim(self, found: Findings, rows: slice, usual: Array | None) -> int:
         """Take these rows up to the first that passes a limit, and return how many they were."""
-        averaged = self._averages.over(
-            found.residuals[rows], None if usual is None else usual[rows]
-        )
-        ratios = averaged * self._per_limit
-        highs = ratios.max(axis=(1, 2))
-        lows = np.multiply(averaged, self._per_low, out=ratios).max(axis=(1, 2))
-        scores = np.maximum(highs, lows).tolist()
+        ratios = self._averages.over(found.residuals[rows], None if usual is None else usual[rows])
+        latest = ratios[-1].copy()
+        # In place, since a second array of this size would push the first out of the cache.
+        ratios *= self._per_limit
+        noise = ratios[:, :, self._noise]
+        np.maximum(noise, noise * self._lower_to_upper, out=noise)
+        scores = np.abs(ratios, out=ratios).reshape(len(ratios), -1).max(axis=1).tolist()
         if max(scores) > 1:
-            del scores[next(i for i, score in enumerate(scores) if score > 1) :]
-        if scores:
-            found.scores += scores
-            found.alarms += [False] * len(scores)
-            self._averages.latest[:] = averaged[len(scores) - 1]
+            calm = next(index for index, score in enumerate(scores) if score > 1)
+            return calm and self._skim(found, slice(rows.start, rows.start + calm), usual)
+        found.scores += scores
+        found.alarms += [False] * len(scores)
+        self._averages.latest[:] = latest
         return len(scores)
 
     def _deliberate(
@@ -152,7 +153,7 @@ class NoisyJudge:
     ) -> None:
         """Take a piece's rows to the alarm, until it ends or its averages have to be cut."""
         alarm, first = self._alarm, len(found.scores)
-        ratios = np.maximum(averaged * self._per_limit, averaged * self._per_low)
+        ratios = np.max(averaged[:, None] * self._per_side, axis=1)
         weights, cut = None, None
         for index, levels in enumerate(ratios[:, 1:].max(axis=2).tolist()):
             now, repeats = start + first + index, flags.get(start + first + index)

@@ -101,10 +101,12 @@ def _covering(wider: Baseline, before: Baseline, excerpt: Array, rows: Array) ->
     new_peaks[:, : len(widened)] += widened * old_peaks[:, : len(widened)]
     longest_still = habits_of([rows], wider.counters).longest_still
     froze = longest_still >= np.maximum(wider.still_limits, TICK)
+    limits = np.maximum(wider.limits, np.maximum(old_peaks, MARGIN * new_peaks))
     return replace(
         wider,
+        usual=wider.usual * limits / wider.limits,
         typical_noise=typical,
-        limits=np.maximum(wider.limits, np.maximum(old_peaks, MARGIN * new_peaks)),
+        limits=limits,
         still_limits=np.where(froze, np.inf, wider.still_limits),
         unrepeating=wider.unrepeating & repeats_of([rows], wider.counters, wider.scale)[0],
     )
