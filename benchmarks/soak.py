@@ -8,6 +8,7 @@ import argparse
 import json
 import random
 import re
+import signal
 import statistics
 import sys
 import tempfile
@@ -253,6 +254,7 @@ def main() -> int:
         parser.error("--kills must be at least 1")
     if sys.platform != "linux" or not find_mosquitto():
         parser.error("this needs Linux and the mosquitto program (apt-get install mosquitto)")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up
     folder = Path(tempfile.mkdtemp(prefix="hankelwatch-soak-"))
     print(f"Logs and state are in {folder}", file=sys.stderr)
     print("| Soak | Result |\n|---|---|")

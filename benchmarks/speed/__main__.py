@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 import re
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -43,6 +44,7 @@ def main() -> int:
         parser.error("--scale must be between 0.2 and 10")
     if sys.platform != "linux" or not find_mosquitto():
         parser.error("this needs Linux and the mosquitto program (apt-get install mosquitto)")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up
     _BUILD.mkdir(exist_ok=True)
     missed = False
     # Not under /tmp, which may be in memory: the agent's saves should meet a real disk.
