@@ -71,7 +71,7 @@ def test_a_query_of_grafanas_returns_data(attacked, place):
     query = re.sub(r"\$\w+", lambda name: VARIABLES[name[0]], grafana_queries()[place])
     if variable := re.fullmatch(r"label_values\((.*), (\w+)\)", query):
         query = f'{variable[1]} and on ({variable[2]}) {{{variable[2]}!=""}}'
-    span = {"start": time.time() - 600, "end": time.time(), "step": 1}
+    span = {"start": time.time() - 3600, "end": time.time(), "step": 1}
     found = ask(attacked, "prometheus", "/api/v1/query_range", query=query, **span)["data"][
         "result"
     ]
