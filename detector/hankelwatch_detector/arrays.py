@@ -1,7 +1,7 @@
 """The array types of the package, and the check of what callers hand in."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from hankelwatch_detector.errors import DataError
 
@@ -13,7 +13,7 @@ LARGEST = 1e100
 """Readings are cut to this size, so that their squares cannot overflow."""
 
 
-def as_samples(values: ArrayLike, width: int | None = None) -> Array:
+def as_samples(values: object, width: int | None = None) -> Array:
     """Return the values as a (T, p) array of floats, or say why they are none."""
     try:
         samples = np.asarray(values, dtype=float)

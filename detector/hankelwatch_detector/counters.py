@@ -19,5 +19,5 @@ def increments(counts: Array) -> Array:
 def is_counter(readings: Array) -> bool:
     """Say whether one sensor's readings only rise, but for rare resets."""
     steps = increments(readings)
-    rises, resets = np.sum(steps > 0), np.sum(readings[1:] < readings[:-1])
+    rises, resets = int(np.sum(steps > 0)), int(np.sum(readings[1:] < readings[:-1]))
     return bool(rises >= max(_LEAST_RISES, _RISES_PER_RESET * resets) and not (steps < 0).any())

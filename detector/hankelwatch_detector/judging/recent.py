@@ -25,7 +25,7 @@ class Recent:
         self._counters = np.flatnonzero(baseline.counters)
         self._counts = np.full(len(self._counters), np.nan)
         self._written = HISTORY
-        self.rows = np.full((HISTORY + ROUND, len(baseline.centre)), np.nan)
+        self.rows: Array = np.full((HISTORY + ROUND, len(baseline.centre)), np.nan)
         self.holes_until = HISTORY + self._window
         """Windows that end before this row may lack a reading."""
         self._flat = self.rows.reshape(-1)
@@ -76,7 +76,8 @@ class Recent:
         self._move_to(baseline.centre + moved * baseline.scale)
 
     def _move_to(self, centre: Array) -> None:
-        self._centre, self._centres = centre, np.concatenate([centre] * (self._window + 1))
+        self._centre: Array = centre
+        self._centres: Array = np.concatenate([centre] * (self._window + 1))
 
     def shift(self) -> None:
         """Make room for the next round."""

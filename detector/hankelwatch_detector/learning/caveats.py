@@ -55,6 +55,6 @@ def caveats(
 
 
 def _listed(names: Sequence[str], which: Mask) -> str:
-    chosen = [names[i] for i in np.flatnonzero(which)]
+    chosen = [names[i] for i in np.flatnonzero(which).tolist()]
     more = len(chosen) - _MOST_NAMES
     return ", ".join(chosen[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")

@@ -50,7 +50,7 @@ def _widened(old: Baseline, rows: Array) -> Baseline:
     centred = _centred(old, rows)
     growth = np.maximum(1, np.abs(np.nan_to_num(centred)).max(axis=0) / old.scale / MOST_SCALES)
     shrink = np.tile(1 / growth, window + 1)
-    known = np.linalg.inv(old.precision)
+    known = np.linalg.inv(old.precision).astype(float)
     covariance = known * np.outer(shrink, shrink) + np.diag(NOISE_FLOOR**2 * (1 - shrink**2))
     windows = _completed(hankel(centred / (old.scale * growth), window), np.linalg.inv(covariance))
 

@@ -110,7 +110,7 @@ def _parts(recordings: ArrayLike | Sequence[ArrayLike]) -> list[Array]:
     if isinstance(recordings, list | tuple) and recordings and _is_table(recordings[0]):
         first = as_samples(recordings[0])
         return [first, *(as_samples(part, first.shape[1]) for part in recordings[1:])]
-    return [as_samples(recordings)]  # type: ignore[arg-type]
+    return [as_samples(recordings)]
 
 
 def _is_table(values: object) -> bool:
