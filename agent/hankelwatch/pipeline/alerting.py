@@ -40,12 +40,14 @@ class Alerting:
         self._peak = 0.0
         self._raise("attack", time, onset, verdict.score, suspects, _accuse(suspects, alone))
 
-    def raise_blind(self, time: float, onset: float, silent: Sequence[str]) -> None:
+    def raise_blind(
+        self, time: float, onset: float, silent: Sequence[str], why: str | None = None
+    ) -> None:
         suspects = tuple(
             Suspect(name, math.nan, math.nan, 1 / len(silent)) for name in silent[:MAX_SUSPECTS]
         )
         self._raise(
-            "blind", time, onset, None, suspects, f"no usable readings from {listed(silent)}"
+            "blind", time, onset, None, suspects, why or f"no usable readings from {listed(silent)}"
         )
 
     def note_score(self, score: float) -> None:

@@ -17,6 +17,8 @@ MAX_HOLE = 10
 """Empty steps that the detector bridges, and for which a regular sensor may say nothing."""
 _USUALLY = 0.8
 """The share of a sensor's intervals that must be alike for it to count as regular."""
+_MOSTLY = 0.6
+"""Enough of them, where the rest are short: a regular sensor on a link that loses readings."""
 _IRREGULAR_MARGIN = 5
 """Random intervals pass this multiple of the longest of n seen with a chance near n⁻⁵."""
 
@@ -42,6 +44,8 @@ def learn_habit(steps: NDArray[np.float64], span: float) -> Habit:
         in_bursts = len(steps) < _USUALLY * span and np.count_nonzero(gaps > 3 * usual) > 2
         if np.mean(gaps == 1) >= _USUALLY and not in_bursts:
             return Habit()
+        if np.mean(gaps == 1) >= _MOSTLY and gaps.max() <= MAX_HOLE:
+            return Habit(stale=max(MAX_HOLE, 3 * float(gaps.max())))
         if usual > 1 and np.mean(np.abs(gaps - usual) <= usual / 2) >= _USUALLY and not in_bursts:
             return Habit(math.ceil(1.5 * usual), max(MAX_HOLE, math.ceil(4 * usual)))
     longest = np.diff(steps, prepend=0, append=span).max()

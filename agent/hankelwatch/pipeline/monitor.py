@@ -24,7 +24,7 @@ from hankelwatch.pipeline.naming import listed
 from hankelwatch.pipeline.ring import TIME, Table
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.status import Learning, State, Status
-from hankelwatch.pipeline.watcher import Watcher
+from hankelwatch.pipeline.watcher import STARVED, Watcher
 from hankelwatch.readings import Frame
 from hankelwatch.units import format_duration
 from hankelwatch_detector import DetectorError, Model, extend
@@ -325,6 +325,8 @@ class Monitor:
         others = [*channels.unknown, *channels.passed_over]
         if attack := self._alerting.standing.get("attack"):
             text = attack.summary
+        elif self._watcher and self._watcher.is_starved:
+            text = STARVED
         elif silent:
             waiting = "no usable readings from" if self._heard else "waiting for readings from"
             text = f"{waiting} {listed(silent)}"

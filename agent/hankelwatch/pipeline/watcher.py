@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hankelwatch.pipeline.alerting import Alerting
 from hankelwatch.pipeline.fitting import names_of
-from hankelwatch.pipeline.habits import ON_CHANGE, Habit, Habits
+from hankelwatch.pipeline.habits import MAX_HOLE, ON_CHANGE, Habit, Habits
 from hankelwatch.pipeline.holding import Holder, Mask, Silence, Stretch
 from hankelwatch.pipeline.naming import is_selected, matches
 from hankelwatch.pipeline.ring import BREAK, FIRST, STEP, TIME, Ring, Table
@@ -24,6 +24,9 @@ _HISTORY_ROWS = (512, 4096)
 """The ring holds what an operator may accept as normal, in about 200 kB."""
 _EPISODES = 4
 """Cleared alerts whose samples are kept for the same purpose."""
+_WARM_UPS = 3
+"""A detector that gives no verdict in the time of so many warm-ups is blind."""
+STARVED = "the samples have too many holes to be judged: check that the period is the data's"
 _NEVER_SILENT = Habit(stale=math.inf)
 
 Arrays = dict[str, NDArray[Any]]
@@ -65,8 +68,14 @@ class Watcher:
         self._columns = np.array([STEP, TIME, BREAK, *cells])
         width = len(self._columns)
         self._history = Ring(int(np.clip(_HISTORY_CELLS // width, *_HISTORY_ROWS)), width)
+        self._unjudged = 0
         self._episodes: dict[str, Table] = {}
         self._latest: tuple[Table, Verdicts] | None = None
+
+    @property
+    def is_starved(self) -> bool:
+        """Whether samples keep coming, but never enough of them in a row for a verdict."""
+        return self._unjudged > _WARM_UPS * max(self.model.window, MAX_HOLE)
 
     def judge(self, rows: Table) -> None:
         for stretch in self.holder.fill(rows.take(self._columns, axis=1)):
@@ -95,10 +104,11 @@ class Watcher:
 
     def snapshot(self) -> tuple[dict[str, Any], Arrays]:
         arrays = {f"detector.{key}": array for key, array in self.detector.snapshot().items()}
-        return {}, arrays | self.holder.snapshot()
+        return {"unjudged": self._unjudged}, arrays | self.holder.snapshot()
 
     def restore(self, facts: dict[str, Any], arrays: Arrays) -> None:
         own = {k.removeprefix("detector."): v for k, v in arrays.items() if "detector." in k}
+        self._unjudged = int(facts["unjudged"])
         self.detector.restore(own)
         self.holder.restore(arrays)
         # A protocol's promise holds only for a listener who missed nothing.
@@ -144,8 +154,15 @@ class Watcher:
         if peak == peak and (self.peak is None or peak > self.peak):
             self.peak = peak
         alarms, standing = verdicts.alarms, self._alerting.standing
-        if standing or stretch.silent is not None or alarms.any():
+        if (
+            standing
+            or stretch.silent is not None
+            or alarms.any()
+            or math.isnan(verdicts.scores.sum())
+        ):
             alarms = self._follow(stretch, part, verdicts)
+        else:
+            self._unjudged = 0
         if self.on_verdicts:
             self.on_verdicts(rows, verdicts, alarms)
 
@@ -157,6 +174,7 @@ class Watcher:
         blind = np.zeros(len(times), bool) if silent is None else np.asarray(silent.any(axis=1))
         heard = [True] * len(times) if stretch.heard is None else stretch.heard[part].tolist()
         attacked = np.empty(len(times), dtype=bool)
+        usable = np.isfinite(stretch.rows[part, FIRST:]).any(axis=1)
         alarms, scores = verdicts.alarms.tolist(), verdicts.scores.tolist()
         for index, (time, alarm, score) in enumerate(zip(times, alarms, scores, strict=True)):
             if alarm and "attack" not in standing:
@@ -169,12 +187,16 @@ class Watcher:
                 self._keep_episode(time)
                 alerting.clear("attack", time)
             attacked[index] = "attack" in standing
+            self._unjudged = self._unjudged + int(usable[index]) if math.isnan(score) else 0
             if blind[index] and "blind" not in standing:
                 assert silent is not None
                 assert stretch.ages is not None
                 age = float(stretch.ages[part][index, silent[index]].max())
                 onset = time - max(0, age - 1) * self._period
                 alerting.raise_blind(time, onset, self._named(silent[index]))
+            elif self.is_starved:
+                if "blind" not in standing:
+                    alerting.raise_blind(time, time, self.model.sensors, STARVED)
             elif "blind" in standing and heard[index] and not blind[index]:
                 alerting.clear("blind", time)
         if silent is not None and blind[-1]:

@@ -145,6 +145,14 @@ def test_a_sensor_far_slower_than_when_learned_does_not_flap():
     assert events(Bench(model()).feed(messages)) == [("blind", "raised")]
 
 
+def test_samples_too_sparse_to_judge_are_blindness_and_not_a_quiet_normal():
+    messages = shared(plant())
+    bench = Bench(model()).feed(messages[:400:4])
+    assert events(bench) == [("blind", "raised")]
+    assert "period" in bench.monitor.status().detail
+    assert bench.feed(messages[400:]).monitor.state == "normal"
+
+
 def test_slow_and_change_only_sensors_are_learned_as_such():
     values = record(2600, seed=5, attacks=[Attack("bias", 2300, 60, "tank1_level")])
     valve = SENSORS.index("valve_position")
