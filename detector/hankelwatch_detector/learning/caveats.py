@@ -9,6 +9,8 @@ from hankelwatch_detector.baseline import Baseline
 from hankelwatch_detector.learning.recordings import CHUNK_READINGS, Stream
 from hankelwatch_detector.readiness import is_still_informative
 
+FEW_SAMPLES = 1000
+"""Below this, a plant's slowest swings may not have shown, and nothing in the data says so."""
 _MOST_NAMES = 8
 """More names than this would bury the sentence."""
 
@@ -45,6 +47,11 @@ def caveats(
         warnings.append(
             "more data was still adding information when learning ended: "
             "a longer recording should give a keener model with fewer false alerts"
+        )
+    if count < FEW_SAMPLES:
+        warnings.append(
+            f"{count} samples are few: small changes will go unseen, "
+            "and false alerts may come several times as often as tolerated"
         )
     if chosen_rate is not None and chosen_rate * count < 1:
         warnings.append(

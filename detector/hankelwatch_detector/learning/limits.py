@@ -14,10 +14,16 @@ SEGMENTS = 20
 """The learning data are cut into this many parts, and the worst part is taken for a fluke."""
 MARGIN = 1.5
 """A limit is at least this many times the peak of the others, for real tails are heavy."""
-BRIEF_SURPRISE = 2.0
-"""A brief surprise must be this many times as large, because real sensors glitch."""
+BRIEF_SURPRISE = 1.3
+"""A brief surprise must be this many times as large, since one sample is little to go by..."""
+GLITCHES = 0.7
+"""...and this many times more from a sensor whose surprises are spiky."""
+GAUSSIAN_NOISE, SPIKY_NOISE = 0.78, 0.68
+"""The mean size of unit surprises that are nearly Gaussian, and of those that are spiky."""
 FREEDOM = 6.0
 """The degrees of freedom granted to an average, for each of its spans in the learning data."""
+OFFSET_FREEDOM = 0.6
+"""An offset has no more than this for each independent value, as its slowest swings go unseen."""
 SCARCITY = 3.0
 """Limits widen by this over the root of the samples, since the predictor has errors of its own."""
 UNEXPLORED = 0.8
@@ -30,12 +36,12 @@ LEAST_NOISE_SPREAD = 0.5
 """The deviation of a surprise's size is taken as at least this, which is nearly a Gaussian's."""
 WANDER_LIMIT = 3.0
 """An offset may also be this many times the sensor's wander."""
-UNSETTLED_BRIEF = 1.5
+UNSETTLED_GLITCHES = 1.5
 UNSETTLED_SURPRISE = 1.6
 UNSETTLED_OFFSET = 100.0
 UNSETTLED_NOISE = 0.7
 """A plant that drifted while learning will drift on in ways not seen. The first of these then adds
-to `BRIEF_SURPRISE`. The others are least limits, the offset's over the root of its worth."""
+to `GLITCHES`. The others are least limits, the offset's over the root of its worth."""
 
 _AT_ONCE = 64
 """Samples averaged in one go: few enough to stay in the processor's cache."""
@@ -50,6 +56,7 @@ class Extent:
     """(spans, 3p), as a root mean square."""
     peaks: Array
     """(segments, spans, 3p), smallest first."""
+    typical_noise: Array
 
 
 def typical_noise_of(residuals: Iterable[Array], count: int) -> Array:
@@ -73,7 +80,7 @@ def extent_of(residuals: Iterable[Array], count: int, typical_noise: Array) -> E
             segment = peaks[seen * SEGMENTS // count]
             np.maximum(segment, averaged.max(axis=0), out=segment)
             seen += len(averaged)
-    return Extent(np.sqrt(squares / count), np.sqrt(np.sort(peaks, axis=0)))
+    return Extent(np.sqrt(squares / count), np.sqrt(np.sort(peaks, axis=0)), typical_noise)
 
 
 def limits_of(
@@ -92,6 +99,7 @@ def limits_of(
     usual[:, surprise] *= np.sqrt(np.maximum(1, hold / _SPANS))
 
     freedom = 2 + FREEDOM * count / _SPANS / np.concatenate([hold, np.ones(width), hold])
+    freedom[:, offset] = np.minimum(freedom[:, offset], 2 + OFFSET_FREEDOM * worth[offset])
     limits = usual * _student(deviations(DEFAULT_RATE, width), freedom)
     limits *= 1 + SCARCITY / count**0.5
     limits[:, : 2 * width] *= 1 + UNEXPLORED * (1 - wander.unsettled) / np.sqrt(
@@ -111,7 +119,9 @@ def limits_of(
     reach = wander.reach / spread[offset]
     usual[:, offset] = np.hypot(usual[:, offset], reach)
     limits[:, offset] = np.hypot(limits[:, offset], WANDER_LIMIT * reach)
-    brief = (BRIEF_SURPRISE + wander.unsettled * UNSETTLED_BRIEF) * limits[0, surprise]
+    spiky = np.interp(extent.typical_noise, (SPIKY_NOISE, GAUSSIAN_NOISE), (1, 0))
+    glitches = spiky * (GLITCHES + wander.unsettled * UNSETTLED_GLITCHES)
+    brief = (BRIEF_SURPRISE + glitches) * limits[0, surprise]
     limits[:2, surprise] = limits[0, noise] = brief
     return usual, limits
 

@@ -13,6 +13,8 @@ SETTLED = 30.0
 """A level that swung this often may yet move by its deviation; one that swung less, by more."""
 DRIFTING = 17.0
 """A level that swung fewer times than this was drifting."""
+STEEPNESS = 6
+"""One that swung more counts as drifting by the ratio of the two, to this power."""
 UNSETTLED = 0.2
 """A plant is wholly unsettled if this share of its sensors was drifting."""
 MOST_WANDER = 100.0
@@ -72,5 +74,5 @@ def wander_of(stream: Stream, folds: Folds, moving: Mask) -> Wander:
     _, own_swings = size_and_swings(stream.windows(folds.ends, 0), count)
     swings = np.maximum(offset_swings, own_swings)
     reach = np.minimum(size * (SETTLED / swings) ** 2, MOST_WANDER) * moving
-    drift = np.minimum(1, (DRIFTING / swings) ** 4) * moving
+    drift = np.minimum(1, (DRIFTING / swings) ** STEEPNESS) * moving
     return Wander(reach, drift, own_swings, min(1, drift.sum() / max(moving.sum(), 1) / UNSETTLED))
