@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline.channels import Channels, Route
-from hankelwatch.pipeline.clock import Delivery
+from hankelwatch.pipeline.clock import GRACE, LATENESS, Delivery
 from hankelwatch.pipeline.drops import OnDrop
 from hankelwatch.pipeline.period import PeriodFinder
 from hankelwatch.pipeline.ring import FIRST, Table, widened
@@ -75,7 +75,11 @@ class Aligner:
             return None
         self._timeline.settle(now)
         self.last_quiet = now - (self._slots.arrival or now)
-        return self._slots.close(now)
+        if self._slots.patience(now) == GRACE:
+            return self._slots.close(now)
+        # The long wait is for devices that are behind, and not for what all of them have passed.
+        slowest = min((clock.step for clock in self._timeline.clocks.values()), default=-1)
+        return self._slots.close(now, through=slowest - LATENESS - 1)
 
     def quiet_for(self, now: float, start: float) -> float:
         """Return the seconds since the last reading, or zero while more may be on their way."""

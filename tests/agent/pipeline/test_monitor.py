@@ -233,6 +233,12 @@ def test_untimed_readings_that_were_held_up_are_no_attack():
     assert not Bench(model()).feed(by_arrival(messages)).alerts
 
 
+def test_a_hole_in_a_backlog_does_not_hold_up_the_rest():
+    messages = shared(plant()[:200])
+    backlog = [m._replace(arrival=START + 200) for m in messages[100:120] + messages[122:]]
+    assert Bench(model()).feed(messages[:100] + backlog).monitor.status().time == START + 199
+
+
 def test_a_new_sensor_is_reported():
     values = np.column_stack([plant(), np.ones(600)])
     bench = Bench(model()).feed(shared(values[:50], (*SENSORS, "newcomer")))
