@@ -14,6 +14,8 @@ _PLAIN = 100.0
 """Residuals are scaled down to this, which leaves no doubt, so that their powers stay finite."""
 _STUCK = 4
 """Equal readings in a row that point to a sensor which never stood still while learning."""
+_STUCK_WEIGHT = 100.0
+"""They multiply the evidence against it by this, which settles any near tie."""
 _CERTAIN = 10.0
 """How many times the rest of the evidence a freeze or a replay weighs."""
 
@@ -40,7 +42,7 @@ class Blame:
         stuck = self._restless
         for age in range(1, _STUCK):
             stuck = stuck & (readings[TICK:] == readings[TICK - age : -age])
-        weights[:, 2] = stuck * _CERTAIN * power.sum(axis=1)[:, None]
+        weights[:, 2] = stuck * _STUCK_WEIGHT * (weights[:, 0] + weights[:, 1])
         return weights
 
     @staticmethod

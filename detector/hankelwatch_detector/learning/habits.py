@@ -22,6 +22,8 @@ LEAST_CHANGES = 20
 """With fewer changes than this, how long a sensor may rest is not known."""
 LEAST_LEVELS = 5
 """A sensor with fewer values than this is a switch, and not a slow analyser."""
+BRIEF_RUNS = 0.1
+"""A slow analyser holds less than this share of its readings for only one sample."""
 KEPT_PRINTS = SLOTS // 4
 """Fingerprints of the newest learning data to keep. Of older ticks, one each is kept."""
 
@@ -49,7 +51,10 @@ def habits_of(parts: Sequence[Array], counters: Mask) -> Habits:
         starts = np.flatnonzero(np.diff(readings, prepend=np.nan) != 0)
         runs = np.diff(starts, append=len(readings))
         longest[i], changes[i] = runs.max(initial=0), len(runs) - 1
-        if np.mean(runs == 1) < 0.1 and len(np.unique(readings[starts])) >= LEAST_LEVELS:
+        if (
+            np.sum(runs == 1) < BRIEF_RUNS * len(runs)
+            and len(np.unique(readings[starts])) >= LEAST_LEVELS
+        ):
             hold[i] = runs.mean()
     return Habits(longest, changes, hold)
 
