@@ -14,9 +14,9 @@ from tests.lab.compose import poll, run
 pytestmark = [pytest.mark.lab, pytest.mark.timeout(900)]
 
 START = 1_700_000_000
-ROWS = 1500
-ATTACKS = [Attack("bias", start, length=100, size=25) for start in (100, 800)]
-KILLED_AT, RESTARTED_AT = 120, 1000
+ROWS = 800
+ATTACKS = [Attack("bias", start, length=100, size=25) for start in (100, 450)]
+KILLED_AT, RESTARTED_AT = 120, 600
 """So the shard dies with an alert standing, and a whole attack passes while it is dead."""
 
 BOILERS, PUMPS = [f"boiler{i}" for i in range(4)], [f"p{i}" for i in range(4)]
