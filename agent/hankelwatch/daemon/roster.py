@@ -8,9 +8,10 @@ from hankelwatch.config.fields import name_problem
 from hankelwatch.config.values import MEMBER_SEPARATOR
 from hankelwatch.daemon.storage.files import set_aside
 from hankelwatch.daemon.storage.folder import StateFolder
-from hankelwatch.daemon.storage.monitor_files import MonitorFiles, fingerprint
+from hankelwatch.daemon.storage.monitor_files import MonitorFiles
 from hankelwatch.daemon.watch import Watch
 from hankelwatch.errors import InputError
+from hankelwatch.pipeline import fingerprint
 from hankelwatch_detector import Model
 
 _SET_ASIDE = "forgotten"

@@ -11,7 +11,7 @@
 from hankelwatch.pipeline.alerts import Alert
 from hankelwatch.pipeline.drops import DROP_REASONS
 from hankelwatch.pipeline.fitting import mismatch
-from hankelwatch.pipeline.habits import model_period
+from hankelwatch.pipeline.habits import fingerprint, model_period
 from hankelwatch.pipeline.monitor import Job, Monitor, Snapshot
 from hankelwatch.pipeline.recordings import align_recording, learn_recordings
 from hankelwatch.pipeline.scan import Judged, Scan
@@ -33,6 +33,7 @@ __all__ = [
     "State",
     "Status",
     "align_recording",
+    "fingerprint",
     "learn_recordings",
     "mismatch",
     "model_period",

@@ -1,5 +1,6 @@
 """How each sensor reports: learned with the model, and stored in its file."""
 
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -97,3 +98,10 @@ class Habits:
 def model_period(model: Model) -> float | None:
     """Return the seconds between a model's samples, or None if it was learned without times."""
     return Habits.of(model).period
+
+
+def fingerprint(model: Model) -> str:
+    """Tell one model from another. Every snapshot asks, so only a few rows are read."""
+    digest = hashlib.sha256(repr((model.sensors, model.inputs, model.samples)).encode())
+    digest.update(model.excerpt[:: max(1, len(model.excerpt) // 8)].tobytes())
+    return digest.hexdigest()[:16]

@@ -1,6 +1,5 @@
 """One group of related sensors, from its first reading to its alerts."""
 
-import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,7 +16,7 @@ from hankelwatch.pipeline.aligner import Aligner
 from hankelwatch.pipeline.channels import Channel
 from hankelwatch.pipeline.drops import OnDrop
 from hankelwatch.pipeline.fitting import fit_samples
-from hankelwatch.pipeline.habits import model_period
+from hankelwatch.pipeline.habits import fingerprint, model_period
 from hankelwatch.pipeline.holding import Silence
 from hankelwatch.pipeline.learner import Learner
 from hankelwatch.pipeline.naming import listed
@@ -219,7 +218,7 @@ class Monitor:
     def snapshot(self) -> Snapshot:
         facts: dict[str, Any] = {
             "format": SNAPSHOT_FORMAT,
-            "model": self.model and _fingerprint(self.model),
+            "model": self.model and fingerprint(self.model),
             "time": self._time,
             "learning": self._learning,
             "alerts": self._alerting.snapshot(),
@@ -259,7 +258,7 @@ class Monitor:
         self._aligner.restore(*part("aligner"))
         self._alerting.restore(facts["alerts"])
         self._time, self._learner, self._watcher = facts["time"], None, None
-        same = facts["model"] == (model and _fingerprint(model))
+        same = facts["model"] == (model and fingerprint(model))
         # A stop between storing the first model and the next snapshot leaves samples to judge.
         self.model = model if facts["model"] else None
         self._learning = facts["learning"] and (same or self.model is None)
@@ -356,10 +355,3 @@ def _fit(
 
 def _extend(model: Model, samples: NDArray[np.float64]) -> Model:
     return replace(extend(model, samples), metadata=model.metadata)
-
-
-def _fingerprint(model: Model) -> str:
-    """Tell one model from another. Every snapshot asks, so only a few rows are read."""
-    digest = hashlib.sha256(repr((model.sensors, model.inputs, model.samples)).encode())
-    digest.update(model.excerpt[:: max(1, len(model.excerpt) // 8)].tobytes())
-    return digest.hexdigest()[:16]

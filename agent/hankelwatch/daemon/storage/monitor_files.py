@@ -1,6 +1,5 @@
 """One monitor's folder: its model, the models before it, and where it had got to."""
 
-import hashlib
 import io
 import json
 import os
@@ -15,7 +14,7 @@ import numpy as np
 from hankelwatch.daemon.storage.files import check_format, is_absent, replacing, set_aside
 from hankelwatch.daemon.storage.folder import StateFolder
 from hankelwatch.errors import InputError
-from hankelwatch.pipeline import Snapshot
+from hankelwatch.pipeline import Snapshot, fingerprint
 from hankelwatch_detector import Model, ModelFileError
 
 FORMAT = 1
@@ -25,12 +24,6 @@ KEPT_MODELS = 5
 _HEADER = "header"
 _SUCCEEDS = "succeeds"
 """In a stored model's metadata: the fingerprint of the config's `model` that it took over from."""
-
-
-def fingerprint(model: Model) -> str:
-    digest = hashlib.sha256(repr((model.sensors, model.inputs, model.samples)).encode())
-    digest.update(np.ascontiguousarray(model.excerpt).tobytes())
-    return digest.hexdigest()[:16]
 
 
 @dataclass(frozen=True)
