@@ -32,7 +32,7 @@ def _weights() -> Array:
 
 
 _WEIGHTS = _weights()
-_FIRST = _WEIGHTS[: len(SPANS), : _HEAD + 1].copy()
+_FIRST = np.tile(_WEIGHTS[: len(SPANS), : _HEAD + 1], (2, 1))
 _LAST = _WEIGHTS[-len(SPANS) :]
 
 
@@ -49,7 +49,10 @@ class Averages:
         self._noise, self._loudest = stack[-1, 2 * width :], np.full(width, LOUDEST)
 
     def after(self, residuals: Array) -> Array:
-        """Return the (spans, 3p) averages after one more sample, in which nothing is missing."""
+        """Return the (spans, 3p) averages after one more sample, in which nothing is missing.
+
+        They come twice over, for the upper and the lower limits: that is quicker than broadcasting.
+        """
         self._signed[:] = residuals
         np.minimum(np.abs(self._surprises), self._loudest, out=self._noise)
         averaged: Array = _FIRST.dot(self._stack)

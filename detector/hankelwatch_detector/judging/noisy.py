@@ -43,12 +43,14 @@ class NoisyJudge:
         self._blame = Blame(baseline)
         self._alarm = Alarm()
         self._per_limit = 1 / (strictness * baseline.limits)
-        self._noise = noise = slice(len(baseline.spread), None)
-        self._per_side = np.array([self._per_limit, -self._per_limit])
+        # Quicker averages of the noise cannot sink as far as their limits.
+        self._noise = noise = np.s_[..., -2:, len(baseline.spread) :]
+        lower = self._per_limit.copy()
+        lower[noise] = 1 / np.maximum(1 / lower[noise], COLLAPSE * baseline.typical_noise)
+        self._lower_to_upper = (lower / self._per_limit)[noise].copy()
+        self._per_side = np.array([self._per_limit, -lower])
         """(2, spans, 3p): an average times these is its share of its upper and its lower limit."""
-        floor = np.maximum(1 / self._per_limit[:, noise], COLLAPSE * baseline.typical_noise)
-        self._per_side[1, :, noise] = -1 / floor
-        self._lower_to_upper = 1 / (floor * self._per_limit[:, noise])
+        self._per_row = self._per_side.reshape(-1, self._per_limit.shape[1])
         self._per_sudden = self._per_limit[0, : len(baseline.spread)]
         self._onset = 0
         """The row at which the standing alarm began, or the last one ended."""
@@ -110,10 +112,10 @@ class NoisyJudge:
         """
         residuals = self._predictor.residual(self._recent.window_at(row))
         averaged = self._averages.after(residuals)
-        ratios = averaged * self._per_side
+        ratios = averaged * self._per_row
         if (score := ratios.item(ratios.argmax())) > 1:
             return None
-        self._averages.latest[:] = averaged
+        self._averages.latest[:] = averaged[: len(self._per_limit)]
         return Findings(sample, residuals[None], [score], [False], {})
 
     def _weigh(
@@ -137,7 +139,7 @@ class NoisyJudge:
         latest = ratios[-1].copy()
         # In place, since a second array of this size would push the first out of the cache.
         ratios *= self._per_limit
-        noise = ratios[:, :, self._noise]
+        noise = ratios[self._noise]
         np.maximum(noise, noise * self._lower_to_upper, out=noise)
         scores = np.abs(ratios, out=ratios).reshape(len(ratios), -1).max(axis=1).tolist()
         if max(scores) > 1:

@@ -46,7 +46,7 @@ class Recent:
         else:
             samples, self.holes_until = tamed(samples), stop + self._window
         self.rows[start:stop] = samples
-        if len(self._counters):
+        if self._counters.size:
             counts = np.vstack([self._counts, samples[:, self._counters]])
             self.rows[start:stop, self._counters] = steps = increments(counts)
             self._counts = counts[-1]

@@ -79,13 +79,16 @@ class Repetition:
         self._pending[1, ticks] = checks[TICK - 1 :: TICK] * wanted
         still = self._can_freeze > moving
         if not (
-            self._busy or self._probation or np.count_nonzero(still) or np.count_nonzero(matches)
+            self._busy
+            or self._probation > 1
+            or np.count_nonzero(still)
+            or np.count_nonzero(matches)
         ):
             return
         for tick, end in enumerate(range(first + TICK, last + 1, TICK)):
             own = slice(tick * TICK, (tick + 1) * TICK)
             readings = rows[end - TICK - STRETCH : end]
-            if self._probation:
+            if self._probation > 1:
                 self._check_for_rereading(readings, checks[own], wanted[tick])
             self._still = still[tick] * (TICK + self._still * (values[tick] == self._value))
             self._value = values[tick]
@@ -107,8 +110,9 @@ class Repetition:
     def _check_for_rereading(self, readings: Array, checks: Prints, wanted: Mask) -> None:
         """Count down to 1 on new readings, or drop to 0 if the stream is the learning data."""
         wanted = wanted & is_noise(readings[TICK:], self._baseline.scale)
-        if self._probation > 1 and wanted.any():
-            reread = np.isin(checks[:, wanted], self._baseline.fingerprints[1]).any()
+        if wanted.any():
+            learned = self._baseline.fingerprints[1].tolist()
+            reread = not set(checks[:, wanted].ravel().tolist()).isdisjoint(learned)
             self._probation = 0 if reread else self._probation - 1
 
     def _note_replays(self, readings: Array, slots: Prints, matches: Mask) -> None:
