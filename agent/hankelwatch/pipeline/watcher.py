@@ -174,7 +174,7 @@ class Watcher:
         blind = np.zeros(len(times), bool) if silent is None else np.asarray(silent.any(axis=1))
         heard = [True] * len(times) if stretch.heard is None else stretch.heard[part].tolist()
         attacked = np.empty(len(times), dtype=bool)
-        usable = np.isfinite(stretch.rows[part, FIRST:]).any(axis=1)
+        usable = np.asarray(np.isfinite(stretch.rows[part, FIRST:]).any(axis=1))
         alarms, scores = verdicts.alarms.tolist(), verdicts.scores.tolist()
         for index, (time, alarm, score) in enumerate(zip(times, alarms, scores, strict=True)):
             if alarm and "attack" not in standing:
