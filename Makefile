@@ -8,8 +8,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.with-demo
 	@$(BIN)/hankelwatch demo
 
+# The tests start many processes, which must not each compile the code or spin up BLAS threads.
 test: $(VENV)/.with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3
 
 # Builds images and runs several containers; needs a Docker engine.
 test-lab: $(VENV)/.with-test $(VENV)/.with-lint
@@ -36,5 +37,5 @@ $(BIN)/pip:
 
 $(VENV)/.with-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Hankelwatch and its $* extra into $(VENV)"
-	@$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.[$*]'
+	@$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[$*]'
 	@touch $@
