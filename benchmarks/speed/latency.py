@@ -13,26 +13,33 @@ from benchmarks.speed.throughput import SENSORS, agent_rate, json_load
 from benchmarks.speed.traffic import START, json_rows, paced, plant
 from hankelwatch.bus import Subscriber
 
-_SECONDS = 12
+_SECONDS = 25
 _TICK = 0.001
-_ALERTS_PER_SECOND = 20
+_ALERTS_PER_SECOND = 4
+"""Top load is measured without alerts, and many more than this would add much to the load."""
+_LIGHT_LOAD = 500
 _TARGET_MS = 10
 
 
 def alert_latency(rig: Rig) -> Iterator[Result]:
     """Top load is what the agent gets through in a CPU-second, on MQTT 5 at QoS 1."""
-    rate = agent_rate(rig, json_load(rig, 20_000), "5", 1) / 2
+    half = agent_rate(rig, json_load(rig, 20_000), "5", 1) / 2
+    yield _measure(rig, half, has_target=True)
+    yield _measure(rig, _LIGHT_LOAD, has_target=False)
+
+
+def _measure(rig: Rig, rate: float, has_target: bool) -> Result:
     with rig.agent(monitor("unit", rig.model(SENSORS))) as agent:
         as_receiver(agent)
         ours = _delays(rig, rate, "hankelwatch/monitors/+/alert")
     with rig.paho("5", 1, "echo"):
         theirs = _delays(rig, rate, "echo")
-    yield Result(
+    return Result(
         f"Deciding reading to alert, at {round(rate, -2):,.0f} JSON messages a second",
         _summary(ours, "alerts"),
         f"paho echo: {_summary(theirs, 'echoes')}",
-        f"p99 ≤ {_TARGET_MS} ms",
-        np.percentile(ours, 99) <= _TARGET_MS,
+        f"p99 ≤ {_TARGET_MS} ms, at half of top load" if has_target else "",
+        np.percentile(ours, 99) <= _TARGET_MS if has_target else None,
     )
 
 

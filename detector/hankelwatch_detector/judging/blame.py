@@ -1,5 +1,7 @@
 """Which sensor an alarm is about, and since when."""
 
+from functools import cached_property
+
 import numpy as np
 
 from hankelwatch_detector.arrays import Array
@@ -56,18 +58,24 @@ class Blame:
         The averages say that something is wrong. This costlier test is sharper at saying what.
         """
         baseline, width = self._baseline, len(self._baseline.centre)
-        blocks = baseline.precision[-width:].reshape(width, -1, width)[:, ::-1].swapaxes(0, 1)
-        pulls = np.cumsum(blocks, axis=0)
-        # What a step in each sensor does to the prediction errors, one sample after another.
-        shapes = np.linalg.solve(blocks[0], pulls)
+        shapes, sizes = self._step_shapes
         surprises = residuals[::-1, :width] / max(1, np.abs(residuals).max() / _PLAIN)
-        weighted = surprises * baseline.spread[:width] * blocks[0].diagonal()
-        fits, sizes = weighted @ shapes, np.sum(shapes * pulls, axis=1)
+        weighted = surprises * baseline.spread[:width] * baseline.precision.diagonal()[-width:]
+        fits = weighted @ shapes
         match, size = np.cumsum(fits[-1], axis=0), np.outer(1 + np.arange(len(weighted)), sizes[-1])
         for age in range(min(baseline.window, len(weighted))):
             match[age:] += (fits[age] - fits[-1])[: len(weighted) - age]
             size[age:] += sizes[age] - sizes[-1]
         self.steps = np.max(match**2 / size, axis=0) * baseline.judged
+
+    @cached_property
+    def _step_shapes(self) -> tuple[Array, Array]:
+        """What a step in each sensor does to the prediction errors at each age, and how much."""
+        width = len(self._baseline.centre)
+        blocks = self._baseline.precision[-width:].reshape(width, -1, width)[:, ::-1].swapaxes(0, 1)
+        pulls = np.cumsum(blocks, axis=0)
+        shapes: Array = np.linalg.inv(blocks[0]) @ pulls
+        return shapes, np.sum(shapes * pulls, axis=1)
 
     def age(self, residuals: Array, column: int) -> int:
         """Return how many rows before the last one a column of evidence most likely changed."""

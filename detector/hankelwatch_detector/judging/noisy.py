@@ -192,7 +192,10 @@ class NoisyJudge:
         """Go back over the recent residuals for the culprit, and for the onset of a new alarm."""
         first = max(now + 1 + self._window - HISTORY, min(self._onset, now))
         centred = self._recent.centred(first, now + 1)
-        residuals, _, _ = self._predictor.residuals_despite_holes(centred)
+        if np.isnan(centred).any():
+            residuals, _, _ = self._predictor.residuals_despite_holes(centred)
+        else:
+            residuals = self._predictor.residuals(centred)
         self._blame.fit_steps(residuals)
         if new and repeats is not None:
             self._onset = max(now + 1 - int(repeats.max()), self._onset)
