@@ -10,7 +10,7 @@ from benchmarks.speed.traffic import names, plant
 from hankelwatch_detector import Detector, fit
 
 _SENSORS = 43
-_ROWS = 2000
+_ROWS = 20_000
 _BLOCK = 1000
 _ROUNDS = 5
 

@@ -4,8 +4,6 @@ There are 3p columns of evidence: each sensor's surprise, its offset, and its no
 size of its surprise less the typical size.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from hankelwatch_detector.arrays import Array
@@ -64,7 +62,8 @@ class Averages:
         `usual` is the share of its typical noise that is to be expected of each surprise.
         """
         count, width = len(residuals), self._width
-        noise = np.abs(residuals[:, :width]).clip(max=LOUDEST)
+        noise = np.abs(residuals[:, :width])
+        noise[noise > LOUDEST] = LOUDEST
         if usual is not None:
             noise += (1 - usual) * self._typical
         size = min(count, PIECE)
@@ -76,7 +75,7 @@ class Averages:
             if rest:
                 stacks[-1, _HEAD : _HEAD + rest, columns] = values[-rest:]
                 stacks[-1, _HEAD + rest :] = 0
-        for stack, following in pairwise(stacks):
-            following[: len(SPANS)] = _LAST.dot(stack)
+        for stack, head in zip(stacks, stacks[1:, : len(SPANS)], strict=False):
+            _LAST.dot(stack, out=head)
         averaged: Array = _WEIGHTS[: len(SPANS) * size, : _HEAD + size] @ stacks
         return averaged.reshape(-1, len(SPANS), 3 * width)[:count]

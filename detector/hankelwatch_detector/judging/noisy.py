@@ -139,9 +139,10 @@ class NoisyJudge:
         latest = ratios[-1].copy()
         # In place, since a second array of this size would push the first out of the cache.
         ratios *= self._per_limit
-        noise = ratios[self._noise]
-        np.maximum(noise, noise * self._lower_to_upper, out=noise)
-        scores = np.abs(ratios, out=ratios).reshape(len(ratios), -1).max(axis=1).tolist()
+        flat = ratios.reshape(len(ratios), -1)
+        highest = flat.max(axis=1)
+        ratios[self._noise] *= self._lower_to_upper
+        scores = np.maximum(highest, -flat.min(axis=1)).tolist()
         if max(scores) > 1:
             calm = next(index for index, score in enumerate(scores) if score > 1)
             return calm and self._skim(found, slice(rows.start, rows.start + calm), usual)

@@ -99,8 +99,9 @@ class Repetition:
     def remember(self) -> None:
         """Store the round's fingerprints, and once it is safe to, those of the learning data."""
         slots, checks = self._pending.reshape(2, -1)
-        slots = slots[checks > 0].astype(np.intp)
-        self._checks[slots], self._stamps[slots] = checks[checks > 0], self._round
+        wanted = checks > 0
+        slots = slots[wanted].astype(np.intp)
+        self._checks[slots], self._stamps[slots] = checks[wanted], self._round
         self._round, self._looked = self._round % _STAMPS + 1, HISTORY
         if self._probation == 1:
             slots, learned = self._baseline.fingerprints
