@@ -18,6 +18,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from hankelwatch.bus import diagnosis
 from hankelwatch.bus.events import Connected, Dropped, Event, Published, Subscribed, Trouble
+from hankelwatch.bus.gathering import Traffic
 from hankelwatch.bus.inbox import Inbox
 from hankelwatch.bus.packets import MalformedStreamError
 from hankelwatch.bus.settings import BrokerSettings
@@ -58,6 +59,7 @@ class Connection:
         self._settings, self._inbox, self._report = settings, inbox, report
         self._send_maximum = _SEND_MAXIMUM
         self._max_packet_bytes = 2**28
+        self._traffic = Traffic()
         self._unanswered: dict[int, Outgoing] = {}
         self._requests: dict[int, list[str]] = {}
         self._wanted: tuple[str, ...] = ()
@@ -123,7 +125,8 @@ class Connection:
             return False
         # On 3.1.1 the broker stops after a few messages until they are acknowledged.
         in_lockstep = self.protocol != "5" and self._settings.qos > 0
-        return count > 0 and size < READ_BYTES // 2 and not in_lockstep
+        dense = self._traffic.is_dense(count, time.monotonic())
+        return dense and size < READ_BYTES // 2 and not in_lockstep
 
     def flush(self) -> None:
         # A failed write is also seen by the next read, after whatever the broker said last.

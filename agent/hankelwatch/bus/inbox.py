@@ -8,14 +8,12 @@ from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 
 from hankelwatch.bus.events import Batch, Dropped, Event, Message, Trouble
+from hankelwatch.bus.gathering import GATHER_SECONDS, Traffic
 
 MAX_BYTES = 48 * 2**20
 """Seconds of work at full speed, so that a burst or a replay waits here and is not lost."""
 MESSAGE_OVERHEAD = 160
 """The bytes that Python adds to each message. This also bounds the count, at about 300,000."""
-GATHER_SECONDS = 0.002
-"""The least time between batches. Waking up costs as much as judging dozens of messages, so in
-dense traffic they are left to gather. A message after a lull is handed on at once."""
 _BATCH_BYTES = 256 * 1024  # some milliseconds of work, after which the consumer does its other jobs
 _KEPT_SHARE = 0.75  # shedding reads the whole queue, so it makes room for a good while
 _FAIR_LEVELS = 8  # topic levels told apart when shedding; real hierarchies are no deeper
@@ -41,7 +39,7 @@ class Inbox:
         the interpreter for every message, so a busy consumer would leave them to the broker."""
         self._max_bytes = max_bytes
         self._size = 0
-        self._gather_until = 0.0
+        self._traffic, self._gather_until = Traffic(), 0.0
         self._chunks: deque[_Chunk] = deque()
         self._events: list[Event] = []
         self._dropped: dict[str, Dropped] = {}
@@ -101,8 +99,9 @@ class Inbox:
             events = [*self._events, *self._dropped.values()]
             self._events.clear()
             self._dropped.clear()
-        if chunk.messages:
-            self._gather_until = time.monotonic() + GATHER_SECONDS
+        now = time.monotonic()
+        if chunk.messages and self._traffic.is_dense(len(chunk.messages), now):
+            self._gather_until = now + GATHER_SECONDS
         return Batch(chunk.messages, events, chunk.gap)
 
     def _count(self, dropped: Dropped) -> None:

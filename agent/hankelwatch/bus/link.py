@@ -13,7 +13,8 @@ from dataclasses import replace
 from hankelwatch.bus import diagnosis
 from hankelwatch.bus.connection import Connection, Outgoing
 from hankelwatch.bus.events import Batch, Connected, Event, Published, Subscribed, Trouble
-from hankelwatch.bus.inbox import GATHER_SECONDS, MAX_BYTES, Inbox
+from hankelwatch.bus.gathering import GATHER_SECONDS
+from hankelwatch.bus.inbox import MAX_BYTES, Inbox
 from hankelwatch.bus.retries import Retries
 from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.bus.wire import open_socket
@@ -23,6 +24,7 @@ MAX_UNANSWERED = 1000
 """Publishes taken and not yet reported on. It bounds memory when the broker stops reading."""
 _MAX_UNSENT_BYTES = 2**20  # beyond this the broker is not reading, so nothing more is added
 _TICK = 0.25  # seconds between looks at the keepalive, whose unit is one second
+_GIVE_WAY = 0.001  # seconds; a publish takes a tenth of that, unless the broker has stopped reading
 _GOODBYE = 0.5  # seconds for the broker to hang up after DISCONNECT
 
 
@@ -50,6 +52,7 @@ class Link:
         self._inbox = Inbox(inbox_bytes)
         self._outgoing: deque[Outgoing] = deque()
         self._unanswered = 0
+        self._sent = threading.Event()
         self._lock = threading.Lock()
         self._live: Connected | None = None
         self._announced: Connected | None = None
@@ -124,6 +127,12 @@ class Link:
         self._unanswered += 1
         self._ring()
         return True
+
+    def give_way(self) -> None:
+        """Leave the interpreter to the network thread for a moment, if it has something to send."""
+        self._sent.clear()
+        if self._outgoing:
+            self._sent.wait(_GIVE_WAY)
 
     def resubscribe(self, subscriptions: Iterable[str]) -> None:
         """Replace the subscriptions. Those that stay are not interrupted."""
@@ -220,6 +229,8 @@ class Link:
             ):
                 connection.publish(self._outgoing.popleft())
             connection.flush()
+            if not self._sent.is_set():
+                self._sent.set()
             if self._closing.is_set():
                 if not connection.established:
                     return

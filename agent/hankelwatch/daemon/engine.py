@@ -207,6 +207,7 @@ class Engine:
                 self.announcer.send_alerts()
                 alerted.append(watch)
         if alerted:
+            self.announcer.link.give_way()
             now = time.monotonic()
             self._next_tick = min(self._next_tick, now + AFTER_ALERT_SECONDS)
             for watch in alerted:
