@@ -5,8 +5,10 @@ BIN := $(VENV)/bin
 
 .PHONY: bench soak demo test test-lab lint clean
 
+# The demo uses little of what is installed, so compiling it all would only delay the start.
+demo: INSTALL_FLAGS := --no-compile
 demo: $(VENV)/.with-demo
-	@$(BIN)/hankelwatch demo
+	@PYTHONDONTWRITEBYTECODE= $(BIN)/hankelwatch demo
 
 # The tests start many processes, which must not each compile the code or spin up BLAS threads.
 test: $(VENV)/.with-test
@@ -37,5 +39,5 @@ $(BIN)/pip:
 
 $(VENV)/.with-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Hankelwatch and its $* extra into $(VENV)"
-	@$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[$*]'
+	@$(BIN)/pip install --quiet --disable-pip-version-check $(INSTALL_FLAGS) -c constraints.txt -e '.[$*]'
 	@touch $@
