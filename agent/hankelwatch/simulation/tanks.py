@@ -13,6 +13,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.random import default_rng  # now, since its lazy import can swallow a Ctrl-C
 from numpy.typing import NDArray
 
 from hankelwatch.errors import InputError
@@ -78,7 +79,7 @@ class Tanks:
     sensors: tuple[str, ...] = SENSORS
 
     def __init__(self, seed: int = 0) -> None:
-        self._random = np.random.default_rng(seed)
+        self._random = default_rng(seed)
         self._trend = self._demand = 0.0
         self._level1, self._level2 = _LEVEL1, _SETPOINT
         self._command = self._speed = self._integral = _SPEED
