@@ -14,9 +14,9 @@ from hankelwatch.pipeline.align.drops import OnDrop
 from hankelwatch.pipeline.align.hold import Silence
 from hankelwatch.pipeline.align.names import Origin
 from hankelwatch.pipeline.align.reorder import Stray
-from hankelwatch.pipeline.learn.commissioning import is_refit
+from hankelwatch.pipeline.learn.commissioning import Change, is_refit
 from hankelwatch.pipeline.learn.in_memory import MemoryRecording
-from hankelwatch.pipeline.learn.learner import REHEARSAL, Change, Job, Learner
+from hankelwatch.pipeline.learn.learner import REHEARSAL, Job, Learner
 from hankelwatch.pipeline.learn.recorded import Recording, newest
 from hankelwatch.pipeline.metadata import Metadata, model_period
 from hankelwatch.pipeline.old_state import FORMAT, migrated
@@ -131,7 +131,7 @@ class Monitor:
 
     def take_job(self) -> Job | None:
         """Return the fitting that is due, to be run elsewhere and answered by `adopt`."""
-        return self._learner.take_job(self._aligner.cells, self._judged())
+        return self._learner.take_job(self._aligner.cells)
 
     def job_failed(self, error: BaseException) -> None:
         self._learner.job_failed(error)

@@ -122,7 +122,7 @@ def test_an_attack_on_the_first_model_alerts_and_is_not_learned():
     assert site.story() == ["raised", "cleared"] * 2
     assert [alert.provisional for alert in site.alerts] == [True, True, False, False]
     assert [alert.suspects[0].sensor for alert in site.alerts] == ["flow"] * 4
-    learned = [site.has_learned(position) for position in (1700, 1845, 2000, 2499, 2800)]
+    learned = [site.has_learned(position) for position in (1830, 1845, 2000, 2499, 2800)]
     assert learned == [True, False, False, False, True]
 
 
@@ -161,9 +161,9 @@ def test_an_alert_outlasts_the_end_of_commissioning_and_is_told_once():
 
 @pytest.mark.parametrize("restart", [False, True])
 def test_an_alert_that_begins_during_a_refit_is_told_once(restart):
-    site = Site(readings((2350, 2700))).feed(2200).feed(2300, fits=False)
+    site = Site(readings((2450, 2700))).feed(2300).feed(2400, fits=False)
     model = site.monitor.take_job()()
-    site.feed(2450)
+    site.feed(2550)
     site.restart(model) if restart else site.adopt(model)
     assert site.feed(2690).story() == ["raised"]
     assert site.feed(3000).story() == ["raised", "cleared"]
@@ -225,22 +225,32 @@ def test_it_ends_with_the_model_that_it_has_if_the_recording_is_lost():
 
 
 def test_a_refit_that_fails_is_tried_again_later():
-    site = Site(readings()).feed(2200).feed(2300, fits=False)
+    site = Site(readings()).feed(2300).feed(2400, fits=False)
     assert site.monitor.take_job()
     site.monitor.job_failed(InputError("no luck"))
     assert "the last refit failed: no luck" in site.monitor.status().detail
     assert site.monitor.take_job() is None
     assert "failed" not in site.feed(3000).monitor.status().detail
+    assert site.feed(END - 50, fits=False).monitor.take_job()
+    site.monitor.job_failed(InputError("no luck"))
+    assert site.feed(END).monitor.model.samples > 0.95 * END
 
 
 def test_a_replay_waits_for_a_refit_and_live_readings_never_do():
     live = Site(readings()).feed(FIRST_MODEL).feed(3000, batch=5, fits=False)
     assert live.monitor.status().samples == 3000
     replay = Site(readings((2900, 2950))).feed(FIRST_MODEL).feed(3300, fits=False, wall=0)
-    assert replay.monitor.status().samples < 2400
+    assert replay.monitor.status().samples < 2500
     replay.restart()
     assert replay.feed(3400, wall=0).story() == ["raised", "cleared"]
     assert replay.monitor.status().time == START + 3399
+
+
+def test_a_replay_learns_what_live_readings_do():
+    live = Site(readings((2500, 2550))).feed(END + 100, batch=50)
+    replay = Site(live.values).feed(END + 100, batch=END + 100, wall=0)
+    assert [m.digest for m in replay.models] == [m.digest for m in live.models]
+    assert [(a.id, a.event) for a in replay.alerts] == [(a.id, a.event) for a in live.alerts] != []
 
 
 def test_a_replay_does_not_wait_for_ever():
@@ -260,6 +270,15 @@ def test_an_explicit_learn_and_a_configured_model_are_never_commissioned():
 def test_noise_free_data_need_no_commissioning():
     site = Site(np.sin(np.arange(400)[:, None] * [0.1, 0.37, 0.2] + 1)).feed(400)
     assert (site.monitor.state, site.monitor.status().provisional) == ("normal", False)
+
+
+def test_the_straight_lines_of_a_historian_are_not_taken_for_noise_free_data():
+    stored = _normal()[:3]
+    values = np.column_stack([np.interp(range(4000), [0, 2000, 4000], c) for c in stored.T])
+    site = Site(values).feed(FIRST_MODEL, fits=False)
+    assert site.monitor.status().learning.samples == FIRST_MODEL
+    with pytest.raises(InputError, match="straight line"):
+        site.monitor.take_job()()
 
 
 def test_relearning_commissions_again_and_a_recorded_stretch_is_final():

@@ -7,7 +7,7 @@ import numpy as np
 
 from hankelwatch.pipeline.align.cadence import MAX_HOLE
 from hankelwatch.pipeline.align.hold import MAX_HELD_HOLE
-from hankelwatch.pipeline.learn.modelling import spaced_samples, switch_among
+from hankelwatch.pipeline.learn.modelling import is_straight, spaced_samples, switch_among
 from hankelwatch.pipeline.learn.recorded import Span, add_span, before, newest, read_span, size_of
 from hankelwatch.pipeline.learn.tap import Tap
 from hankelwatch.pipeline.off import is_off
@@ -159,7 +159,7 @@ class Collection:
         if len(values) < count or not np.isfinite(values).all():
             return False
         varied = np.median([len(np.unique(column)) for column in values.T]) >= _VARIED
-        return bool(varied) and fit_exact(values) is not None
+        return bool(varied) and not is_straight(values) and fit_exact(values) is not None
 
     def _assess(self) -> None:
         target, channels = self._target(), self._tap.channels.named()

@@ -7,10 +7,11 @@ is left out of them, unless an operator has accepted it or the alert was mild.
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hankelwatch.pipeline.learn.recorded import Span, add_span, before, joined, size_of
+from hankelwatch.pipeline.learn.recorded import Span, add_span, before, joined, oldest, size_of
 from hankelwatch.pipeline.samples import TIME, Table
 from hankelwatch_detector import Model, ModelFileError
 
@@ -18,14 +19,37 @@ DEFAULT_SECONDS, DEFAULT_SAMPLES = 7 * 86400.0, 4000
 """The longer of these, from the first model on. A week of slow data is too few samples."""
 GROWTH = 1.25
 """All the refits together then cost five times the last, and a week at 1 Hz has 30 of them."""
-QUARANTINE = 100
+QUARANTINE, SUDDEN_QUARANTINE = 100, 10
 """Samples that are left out before an alert's onset, and from the newest end of each refit: an
-attack begins somewhat before it can be seen."""
+attack begins somewhat before it can be seen. A sudden one has its onset at the alert, and if that
+cost as many, a model that alerts often would never get the data to outgrow it."""
 MILD = 2.0
 """An alert that came on gradually and never reached this score is learned once it has cleared, or
 else what recurs every night would alert for ever. One about an offset is also learned once it has
 stood until a refit would be due, or else a drift past a limit would end all learning."""
 _KEY = "commissioning"
+
+
+class Change(NamedTuple):
+    """The start or the end of an attack alert."""
+
+    id: str
+    raised: bool
+    time: float
+    onset: float
+    score: float
+    """At its start, or its highest."""
+    evidence: str
+    """Against its first suspect."""
+
+    @property
+    def is_gradual(self) -> bool:
+        return self.onset < self.time
+
+    @property
+    def is_mild(self) -> bool:
+        about_readings = self.evidence in ("offset", "noise", "frozen")
+        return self.is_gradual and about_readings and self.score < MILD
 
 
 @dataclass(frozen=True)
@@ -82,7 +106,7 @@ class Commissioning:
     count: int
     """Of those samples."""
     fitted: int
-    """That count at the last fit."""
+    """How many of them the last fit was given."""
     doubted: list[Span] = field(default_factory=list)
     """The samples of the standing alert, if it is mild."""
     mild: bool = False
@@ -111,9 +135,9 @@ class Commissioning:
             add_span(self.doubted, position, position + count)
         self.time, self.elapsed = time, self.elapsed + passed
 
-    def doubt(self, onset: int, mild: bool) -> None:
+    def doubt(self, onset: int, gradual: bool, mild: bool) -> None:
         """Take back what an attack alert that began at this position may have touched."""
-        start = onset - QUARANTINE
+        start = onset - (QUARANTINE if gradual else SUDDEN_QUARANTINE)
         taken = [(max(first, start), stop) for first, stop in self.spans]
         doubted = joined([*self.doubted, *taken]) if mild else []
         self.forget_from(start)
@@ -131,13 +155,23 @@ class Commissioning:
 
     def until_refit(self, period: float, length: float) -> int:
         """Return how many more samples would make a refit due."""
-        by_growth = math.ceil(GROWTH * self.fitted) - self.count
+        by_growth = self._next_size() + QUARANTINE - self.count
         return max(0, min(by_growth, math.ceil((length - self.elapsed) / period)))
 
-    def stamp(self, accepted: Sequence[Span], judged: int, length: float) -> CommissioningStamp:
-        """Return the stamp for a refit of the samples before the position `judged`."""
-        learned = tuple(joined(before(self.spans, judged - QUARANTINE)))
-        provisional = self.elapsed < length
+    def start_refit(self, accepted: Sequence[Span], length: float) -> CommissioningStamp:
+        """Return the stamp for the refit that is due.
+
+        Its samples do not depend on how late it starts, so a replay learns what the plant would.
+        """
+        provisional, settled = self.elapsed < length, self.count - QUARANTINE
+        while self._next_size() <= settled:
+            self.fitted = self._next_size()
+        if not provisional:
+            self.fitted = max(self.fitted, settled)
+        learned = tuple(joined(oldest(self.spans, self.fitted)))
         return CommissioningStamp(
             self.began, self.time, self.elapsed, learned, tuple(accepted), provisional, True
         )
+
+    def _next_size(self) -> int:
+        return math.ceil(GROWTH * max(1, self.fitted))

@@ -7,12 +7,12 @@ from hankelwatch.errors import InputError
 from hankelwatch.pipeline.align.channels import Channel
 from hankelwatch.pipeline.learn.commissioning import CommissioningStamp
 from hankelwatch.pipeline.learn.margins import with_margins
-from hankelwatch.pipeline.learn.modelling import extend_by, fit_again, fit_selection
+from hankelwatch.pipeline.learn.modelling import extend_by, fit_again, fit_selection, is_straight
 from hankelwatch.pipeline.learn.recorded import Selection, find_marked, find_spans, joined, newest
 from hankelwatch.pipeline.samples import TIME, Table
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.units import format_duration
-from hankelwatch_detector import DetectorError, Model
+from hankelwatch_detector import Model
 from hankelwatch_detector.exact import ExactPredictor
 
 _LITTLE = 0.5
@@ -28,7 +28,11 @@ def first_model(
     """Learn from scratch. With a commissioning time, and noise, the model is provisional."""
     period = selection.layout.period
     model, parts = fit_selection(selection, channels, period, settings)
-    if commissioning is None or isinstance(model.parameters, ExactPredictor):
+    if commissioning is None:
+        return model
+    if isinstance(model.parameters, ExactPredictor):
+        if is_straight(model.excerpt):
+            raise InputError("every sensor has only followed a straight line")
         return model
     # The newest that is recorded, should the very last have been lost.
     time = float(selection._replace(spans=newest(selection.spans, 1000)).table()[-1, TIME])
@@ -49,10 +53,12 @@ def refit(
         new, parts = fit_again(model, selection, channels, settings)
         if new.samples < _LITTLE * model.samples:
             raise InputError("most of the samples to learn from are no longer in the recording")
-    except (InputError, DetectorError) as error:
+    except Exception as error:
         if stamp.provisional:
             raise
-        return kept_model(model, stamp, f"the last refit failed: {error}")
+        # Whatever went wrong, commissioning must end.
+        warning = f"commissioning ended with its provisional limits: the last refit failed: {error}"
+        return stamp.put_on(replace(model, warnings=(*model.warnings, warning)))
     if isinstance(new.parameters, ExactPredictor):
         return replace(stamp, provisional=False).put_on(new)
     seconds = new.samples * selection.layout.period
@@ -66,12 +72,6 @@ def refit(
         new = with_margins(new, parts, seconds / commissioning)
         new = replace(new, warnings=(*new.warnings, warning))
     return stamp.put_on(new)
-
-
-def kept_model(model: Model, stamp: CommissioningStamp, problem: str) -> Model:
-    """End commissioning with the model that there is."""
-    warning = f"commissioning ended with its provisional limits, since {problem}"
-    return stamp.put_on(replace(model, warnings=(*model.warnings, warning)))
 
 
 def acceptance(

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from hankelwatch.pipeline.learn.commissioning import (
     DEFAULT_SAMPLES,
     DEFAULT_SECONDS,
     MILD,
+    Change,
     Commissioning,
     CommissioningStamp,
 )
@@ -30,30 +30,15 @@ from hankelwatch_detector import Model
 
 Job = Callable[[], Model]
 
-REHEARSAL = 1000
+REHEARSAL = 1024
 """Past samples that a new detector is shown, which fill its longest average."""
+_ROUND = 64
+"""A detector's slower tests take turns within so many samples. A rehearsal is so much longer that
+they fall on the same samples, however late a refit has come."""
 HEAD_START, PACE, MAX_WAIT = 60, 5.0, 60.0
 """While a refit is awaited, the old model judges so many samples, and then so many times as fast
 as time passes. Only a backlog or a replay is faster, and it waits for at most so many seconds:
 else a model from half an hour would have to judge days."""
-
-
-class Change(NamedTuple):
-    """The start or the end of an attack alert."""
-
-    id: str
-    raised: bool
-    time: float
-    onset: float
-    score: float
-    """At its start, or its highest."""
-    evidence: str
-    """Against its first suspect."""
-
-    @property
-    def is_mild(self) -> bool:
-        gradual = self.onset < self.time and self.evidence in ("offset", "noise", "frozen")
-        return gradual and self.score < MILD
 
 
 class Learner:
@@ -137,29 +122,21 @@ class Learner:
         the one that stands after them.
         """
         assert self.tap
-        start, commissioning = 0, self._commissioning if self.provisional else None
-        for alert in changes:
-            index = max(start, int(np.count_nonzero(rows[:, TIME] < alert.time)))
+        start = 0
+        for change in changes:
+            index = max(start, int(np.count_nonzero(rows[:, TIME] < change.time)))
             self._count(position + start, rows[start:index], attacked)
-            mild = alert.is_mild
-            if self._onset is not None and commissioning:
-                mild = mild and commissioning.mild
-            if alert.raised:
-                self._recording.mark(alert.id)
-                self._drifting = alert.evidence == "offset" and (
-                    self._drifting or self._onset is None
-                )
-                onset = position + index - math.ceil((alert.time - alert.onset) / self.tap.period)
-                self._onset = min(onset, onset if self._onset is None else self._onset)
-            if commissioning and self._onset is not None and (alert.raised or not mild):
-                commissioning.doubt(onset if mild else self._onset, mild)
-            start, attacked = index, alert.raised
+            if not change.is_mild:
+                self._distrust()
+            if change.raised:
+                lead = math.ceil((change.time - change.onset) / self.tap.period)
+                self._note_alert(change, position + index - lead)
+            start, attacked = index, change.raised
         self._count(position + start, rows[start:] if start else rows, attacked)
-        if attacked and commissioning and commissioning.mild and self._onset is not None:
-            if peak >= MILD:
-                commissioning.doubt(self._onset, mild=False)
-            elif self._drifting:
-                commissioning.pardon(cleared=False)
+        if attacked and peak >= MILD:
+            self._distrust()
+        elif attacked and self._drifting and self._running:
+            self._running.pardon(cleared=False)
 
     def allowance(self, position: int, wall: float) -> float:
         """Return how many samples from this position on may be judged now."""
@@ -175,15 +152,15 @@ class Learner:
 
     def rehearsal(self, judged: int) -> list[Span]:
         """Return the samples that bring a refit's detector to where the old one is."""
+        count = REHEARSAL + judged % _ROUND
         if self._onset is None:
-            spans = self._commissioning.spans if self._commissioning else []
-            past = newest(spans, REHEARSAL)
-            return past if past and past[-1][1] == judged else [(judged - REHEARSAL, judged)]
+            past = newest(self._commissioning.spans if self._commissioning else [], count)
+            return past if past and past[-1][1] == judged else [(judged - count, judged)]
         around = self._onset - REHEARSAL, min(judged, self._onset + REHEARSAL)
-        return joined([around, (max(around[0], judged - REHEARSAL), judged)])
+        return joined([around, (max(around[0], judged - count), judged)])
 
-    def take_job(self, cells: Sequence[int], judged: int) -> Job | None:
-        """Return the fit that is due. `cells` are the model's, which has judged up to `judged`."""
+    def take_job(self, cells: Sequence[int]) -> Job | None:
+        """Return the fit that is due. `cells` are the model's."""
         tap, model, commissioning = self.tap, self._model, self._commissioning
         if self._busy or tap is None:
             return None
@@ -196,11 +173,11 @@ class Learner:
             return None
         assert model
         assert commissioning
-        was = CommissioningStamp.of(model)
-        stamp = commissioning.stamp(was.accepted if was else (), judged, self._length)
-        self._busy, commissioning.fitted = True, max(1, commissioning.count)
-        if self._problem and not stamp.provisional:
-            return partial(jobs.kept_model, model, stamp, self._problem)
+        was = self._stamp()
+        self._busy, stamp = (
+            True,
+            commissioning.start_refit(was.accepted if was else (), self._length),
+        )
         channels = self._channels(cells)
         selection = tap.select(joined([*stamp.learned, *stamp.accepted]), channels)
         return partial(jobs.refit, model, stamp, selection, channels, self._settings, self._length)
@@ -244,9 +221,7 @@ class Learner:
 
     def commissioned(self) -> float | None:
         """Return how far commissioning has come, from 0 to 1, while it lasts."""
-        if not (self.provisional and self._commissioning):
-            return None
-        return min(1.0, self._commissioning.elapsed / self._length)
+        return min(1.0, self._running.elapsed / self._length) if self._running else None
 
     def describe(self) -> str:
         if self.collection:
@@ -256,29 +231,48 @@ class Learner:
         if self.tap is None:
             return ""
         if (share := self.commissioned()) is None:
-            stamp = (
-                CommissioningStamp.of(self._model) if self._model and self._may_commission else None
-            )
-            return "commissioning has ended" if stamp else ""
+            return "commissioning has ended" if self._stamp() else ""
         done, whole = format_duration(share * self._length), format_duration(self._length)
         notes = [self._problem] if self._problem else []
         if self._onset is not None and self._commissioning and not self._commissioning.mild:
             notes.append("nothing is learned until the alert clears or is accepted")
         return "; ".join([f"commissioning: {done} of {whole}", *notes])
 
+    @property
+    def _running(self) -> Commissioning | None:
+        return self._commissioning if self.provisional else None
+
     def _count(self, position: int, rows: Table, attacked: bool) -> None:
         if not len(rows):
             return
-        if self.provisional and self._commissioning and self.tap:
+        if (commissioning := self._running) and self.tap:
             if not attacked:
-                self._commissioning.pardon(cleared=True)
-            self._commissioning.follow(position, rows, attacked, self.tap.period, self._length)
+                commissioning.pardon(cleared=True)
+            commissioning.follow(position, rows, attacked, self.tap.period, self._length)
         if not attacked:
             self._onset = None
 
+    def _note_alert(self, alert: Change, onset: int) -> None:
+        """An alert that supersedes another is mild, or a drift, only if that one was too."""
+        self._recording.mark(alert.id)
+        first = self._onset is None
+        self._drifting = alert.evidence == "offset" and (first or self._drifting)
+        self._onset = onset if self._onset is None else min(onset, self._onset)
+        if commissioning := self._running:
+            mild = alert.is_mild and (first or commissioning.mild)
+            commissioning.doubt(onset, alert.is_gradual, mild)
+
+    def _distrust(self) -> None:
+        """Take back all of the standing alert, if it was mild until now."""
+        if (commissioning := self._running) and commissioning.mild and self._onset is not None:
+            commissioning.doubt(self._onset, gradual=True, mild=False)
+
+    def _stamp(self) -> CommissioningStamp | None:
+        return CommissioningStamp.of(self._model) if self._model and self._may_commission else None
+
     def _follow_stamp(self) -> CommissioningStamp | None:
         """Commission if the model asks for that, and then return its stamp."""
-        stamp = CommissioningStamp.of(self._model) if self._model and self._may_commission else None
+        stamp = self._stamp()
         self.provisional = stamp is not None and stamp.provisional
         if stamp is None or not stamp.provisional:
             return None
@@ -298,6 +292,6 @@ class Learner:
 
     def _keep(self) -> None:
         needed = [self.collection.stop] if self.collection else []
-        for owner in (self.collection, self._commissioning if self.provisional else None):
+        for owner in (self.collection, self._running):
             needed += [start for start, _ in owner.spans[:1]] if owner else []
         self._recording.keep_from(min(needed, default=None))

@@ -18,6 +18,9 @@ RARE, SLOW = 1 / 6, 1 / 2
 """Limits grow as a power of how much longer commissioning is than the data. RARE is how the
 largest error grows with time where errors have the tail of Student's t with 6 degrees of freedom.
 As far as the plant is drifting SLOW is added, which is how the range of a random walk grows."""
+LEAST = 2.0
+"""The least margin, which falls evenly to 1. Slow data have their first model when a good part of
+commissioning is over, so RARE gives them little, but their plant has as much left to show."""
 GROSS = 2.5
 """Deviations. Drift widens no limit so far that such a step would pass, and less so with time."""
 PARTS = 8
@@ -53,7 +56,9 @@ def with_margins(model: Model, parts: Sequence[Part], share: float) -> Model:
         share ** -(RARE + SLOW * drift.max()), GROSS * (1 - share) * deviations / steps
     )
     unseen = UNSEEN * np.abs(means) / (np.sqrt(model.samples) * (1 + bends) * steps)
-    margins = np.maximum(drifting, unseen).clip(share**-RARE, _WIDEST)
+    margins = np.maximum(drifting, unseen).clip(
+        max(share**-RARE, 1 + (LEAST - 1) * (1 - share)), _WIDEST
+    )
     return replace(model, margins=tuple(margins.tolist()))
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline.align.cadence import Cadence
 from hankelwatch.pipeline.align.channels import Channel
@@ -21,6 +24,8 @@ MIN_COVERAGE = 0.3
 MAX_ACCEPTED_READINGS = 1_000_000
 """Of a longer alert, the newest so many are accepted."""
 _NOTABLE_LOSS = 0.01
+_STRAIGHT = 1e-3
+"""Of a line's rise: more than the rounding of any data that pass for noise-free."""
 
 
 def switch_among(
@@ -31,6 +36,16 @@ def switch_among(
     origins = {c.name: c.origin for c in channels if c.name and c.origin}
     condition = Metadata(origins=origins).switch(names, settings)
     return (condition, names.index(condition.sensor)) if condition else None
+
+
+def is_straight(values: ArrayLike) -> bool:
+    """Say whether every sensor lies on a line, as between two points that a historian has stored.
+
+    That is free of noise too, but it is no law of the plant: the next bend would break it.
+    """
+    rows = np.asarray(values, float)
+    chord = np.linspace(rows[0], rows[-1], len(rows))
+    return not (np.abs(rows - chord) > _STRAIGHT * np.abs(rows[-1] - rows[0])).any()
 
 
 def spaced_samples(

@@ -122,6 +122,12 @@ def before(spans: Sequence[Span], position: int) -> list[Span]:
     return [(start, min(stop, position)) for start, stop in spans if start < position]
 
 
+def oldest(spans: Sequence[Span], count: int) -> list[Span]:
+    """Return the first so many positions of these."""
+    surplus = newest(spans, size_of(spans) - count)
+    return before(spans, surplus[0][0]) if surplus else list(spans)
+
+
 def newest(spans: Sequence[Span], count: int) -> list[Span]:
     """Return the last so many positions of these."""
     chosen: list[Span] = []
