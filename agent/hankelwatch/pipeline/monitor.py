@@ -17,7 +17,8 @@ from hankelwatch.pipeline.align.reorder import Stray
 from hankelwatch.pipeline.learn.commissioning import Change, is_refit
 from hankelwatch.pipeline.learn.in_memory import MemoryRecording
 from hankelwatch.pipeline.learn.learner import REHEARSAL, Job, Learner
-from hankelwatch.pipeline.learn.recorded import Recording, newest
+from hankelwatch.pipeline.learn.recorded import Recording
+from hankelwatch.pipeline.learn.spans import newest
 from hankelwatch.pipeline.metadata import Metadata, model_period
 from hankelwatch.pipeline.old_state import FORMAT, migrated
 from hankelwatch.pipeline.reporting import PATIENCE, report

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hankelwatch.pipeline.learn.recorded import Piece, RecordedLayout
+from hankelwatch.pipeline.learn.recorded import RecordedLayout, RecordedPiece
 from hankelwatch.pipeline.samples import FIRST, Table
 from hankelwatch.recording import segment
 from hankelwatch.recording.segment import DiskArchive, Segment
@@ -25,7 +25,7 @@ class Unwritten:
     """A piece on its way to the disk: first as a table, and then as a record."""
 
     heading: bytes
-    piece: Piece
+    piece: RecordedPiece
     size: int
     record: bytes | None = None
 
@@ -103,7 +103,7 @@ class DiskRecording:
             pieces = [each.piece for each in self.unwritten]
             if self._pending:
                 rows = self._table(bytes(self._pending))
-                pieces.append(Piece.of(self._sealed, rows, self._layout, dict(self._marks)))
+                pieces.append(RecordedPiece.of(self._sealed, rows, self._layout, dict(self._marks)))
             return DiskArchive(self.folder, self.segments, pieces)
 
     def waited(self, now: float) -> tuple[float, float]:
@@ -118,7 +118,7 @@ class DiskRecording:
                 return
             rows, size = self._table(self._pending), len(self._pending)
             for part in np.array_split(rows, min(len(rows), max(1, size // MAX_PIECE_BYTES))):
-                piece = Piece.of(self._sealed, part, self._layout, self._marks)
+                piece = RecordedPiece.of(self._sealed, part, self._layout, self._marks)
                 self.unwritten.append(Unwritten(self._heading, piece, part.nbytes))
                 self._sealed, self._marks = piece.stop, {}
             self._pending = bytearray()

@@ -29,8 +29,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hankelwatch.pipeline.learn.in_memory import PieceList
-from hankelwatch.pipeline.learn.recorded import Piece, RecordedColumn, RecordedLayout
+from hankelwatch.pipeline.learn.recorded import (
+    PieceList,
+    RecordedColumn,
+    RecordedLayout,
+    RecordedPiece,
+)
 from hankelwatch.pipeline.samples import FIRST, Table
 from hankelwatch.recording.codec import pack, unpack
 
@@ -80,7 +84,7 @@ def encode_heading(layout: RecordedLayout) -> bytes:
     return json.dumps(heading, separators=(",", ":")).encode() + b"\n"
 
 
-def encode_record(piece: Piece) -> bytes:
+def encode_record(piece: RecordedPiece) -> bytes:
     marks = json.dumps(piece.marks).encode() if piece.marks else b""
     packed, count = pack(piece.load()), piece.stop - piece.start
     fields = (piece.start, count, piece.earliest, piece.latest, len(marks), len(packed))
@@ -105,9 +109,9 @@ def decode_heading(heading: bytes) -> RecordedLayout:
 
 def decode_records(
     content: bytes, layout: RecordedLayout, offset: int = 0
-) -> tuple[list[Piece], int]:
+) -> tuple[list[RecordedPiece], int]:
     """Return the records that are whole, and the offset at which the last of them ends."""
-    pieces: list[Piece] = []
+    pieces: list[RecordedPiece] = []
     view, end, width = memoryview(content), offset, FIRST + len(layout.columns)
     while 0 <= (offset := content.find(MAGIC, offset)) <= len(content) - _CHECK.size - _FIELDS.size:
         body = offset + _CHECK.size
@@ -122,12 +126,12 @@ def decode_records(
             continue
         marks = json.loads(content[samples - marked : samples]) if marked else {}
         load = partial(_load, view[samples : samples + size], count, width)
-        pieces.append(Piece(start, start + count, earliest, latest, layout, marks, load))
+        pieces.append(RecordedPiece(start, start + count, earliest, latest, layout, marks, load))
         end = offset = samples + size
     return pieces, end
 
 
-def read_segment(path: Path) -> tuple[bytes, list[Piece], int]:
+def read_segment(path: Path) -> tuple[bytes, list[RecordedPiece], int]:
     """Return a file's heading, its pieces, and its whole length. Raises OSError and ValueError."""
     content = path.read_bytes()
     heading = content[: content.find(b"\n") + 1]
@@ -145,7 +149,7 @@ class DiskArchive:
     """Some segments, and the pieces after them that are not written yet. It holds one file."""
 
     def __init__(
-        self, folder: Path, segments: Sequence[Segment], unwritten: Sequence[Piece] = ()
+        self, folder: Path, segments: Sequence[Segment], unwritten: Sequence[RecordedPiece] = ()
     ) -> None:
         self._folder = folder
         self._segments = tuple(segments)
@@ -153,7 +157,7 @@ class DiskArchive:
         self._cached: tuple[int, PieceList] = (-1, PieceList(()))
         self._unreadable: set[int] = set()
 
-    def pieces(self, start: int, stop: float) -> Iterator[Piece]:
+    def pieces(self, start: int, stop: float) -> Iterator[RecordedPiece]:
         # The newest file may since have taken what was unwritten, and more.
         written = min(stop, self._unwritten.all[0].start if self._unwritten.all else stop)
         first = max(0, bisect_right(self._segments, start, key=lambda each: each.start) - 1)

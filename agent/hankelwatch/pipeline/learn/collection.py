@@ -8,7 +8,8 @@ import numpy as np
 from hankelwatch.pipeline.align.cadence import MAX_HOLE
 from hankelwatch.pipeline.align.hold import MAX_HELD_HOLE
 from hankelwatch.pipeline.learn.modelling import is_straight, spaced_samples, switch_among
-from hankelwatch.pipeline.learn.recorded import Span, add_span, before, newest, read_span, size_of
+from hankelwatch.pipeline.learn.recorded import read_span
+from hankelwatch.pipeline.learn.spans import Span, add_span, before, newest, size_of
 from hankelwatch.pipeline.learn.tap import Tap
 from hankelwatch.pipeline.off import is_off
 from hankelwatch.pipeline.samples import FIRST, STEP, Mask, Table, widened

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hankelwatch.pipeline.learn.recorded import Span, add_span, before, joined, oldest, size_of
+from hankelwatch.pipeline.learn.spans import Span, add_span, before, joined, oldest, size_of
 from hankelwatch.pipeline.samples import TIME, Table
 from hankelwatch_detector import Model, ModelFileError
 

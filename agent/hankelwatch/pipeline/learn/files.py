@@ -15,8 +15,9 @@ from hankelwatch.pipeline.align.names import matches
 from hankelwatch.pipeline.align.period import peek
 from hankelwatch.pipeline.learn.in_memory import MemoryRecording
 from hankelwatch.pipeline.learn.modelling import fit_selection, switch_among
-from hankelwatch.pipeline.learn.recorded import Log, RecordedColumn, RecordedLayout, Selection, Span
+from hankelwatch.pipeline.learn.recorded import RecordedColumn, RecordedLayout, Recording, Selection
 from hankelwatch.pipeline.learn.spacing import Spaced
+from hankelwatch.pipeline.learn.spans import Span
 from hankelwatch.pipeline.learn.tap import layout_of
 from hankelwatch.pipeline.metadata import Metadata, model_period
 from hankelwatch.pipeline.samples import Table
@@ -31,7 +32,7 @@ def learn_recordings(
     columns: Sequence[str],
     recordings: Iterable[Iterable[Rows]],
     settings: MonitorSettings,
-    log: Log | None = None,
+    log: Recording | None = None,
 ) -> Model:
     """Learn from attack-free recordings that have the same columns.
 
@@ -96,7 +97,7 @@ def align_recording(
     return [part[:] for part in parts]
 
 
-def _logged(tables: Iterable[Table], log: Log) -> Span:
+def _logged(tables: Iterable[Table], log: Recording) -> Span:
     start = log.end
     for rows in tables:
         log.append(rows)

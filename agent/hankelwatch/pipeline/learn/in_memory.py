@@ -1,39 +1,23 @@
-"""A recording that needs no disk, for tests and benchmarks."""
+"""A recording that needs no disk."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from hankelwatch.pipeline.learn.recorded import Piece, RecordedLayout
+from hankelwatch.pipeline.learn.recorded import PieceList, RecordedLayout, RecordedPiece
 from hankelwatch.pipeline.samples import Table
 
-_PIECE_ROWS = 256
-
-
-@dataclass(frozen=True)
-class PieceList:
-    """An archive of pieces that are at hand."""
-
-    all: Sequence[Piece]
-
-    def pieces(self, start: int, stop: float) -> Iterator[Piece]:
-        for index in range(bisect_right(self.all, start, key=lambda p: p.stop), len(self.all)):
-            if self.all[index].start >= stop:
-                return
-            yield self.all[index]
+_PIECE_ROWS, _NEWEST_ROWS = 256, 20_000
 
 
 class MemoryRecording:
-    """Keeps about the newest `most_rows` samples, and those that it is told to keep."""
+    """Keeps every sample until it is told which are needed, and then also the newest."""
 
-    def __init__(self, most_rows: int = 20_000) -> None:
+    def __init__(self) -> None:
         self.end = 0
-        self._most_rows = most_rows
         self._keep: int | None = 0
         self._layout = RecordedLayout(1.0, ())
-        self._pieces: list[Piece] = []
+        self._pieces: list[RecordedPiece] = []
         self._open: list[Table] = []
         self._sealed = 0
         self._marks: dict[str, int] = {}
@@ -58,10 +42,15 @@ class MemoryRecording:
         self._seal()
         return PieceList(tuple(self._pieces))
 
+    def _stored(self, piece: RecordedPiece) -> RecordedPiece:
+        return piece
+
     def _seal(self) -> None:
         if self._open:
             rows = np.concatenate(self._open)
-            self._pieces.append(Piece.of(self._sealed, rows, self._layout, self._marks))
+            self._pieces.append(
+                self._stored(RecordedPiece.of(self._sealed, rows, self._layout, self._marks))
+            )
             self._open, self._marks, self._sealed = [], {}, self.end
-        oldest = min(self.end - self._most_rows, self.end if self._keep is None else self._keep)
+        oldest = min(self.end - _NEWEST_ROWS, self.end if self._keep is None else self._keep)
         del self._pieces[: bisect_right(self._pieces, oldest, key=lambda piece: piece.stop)]

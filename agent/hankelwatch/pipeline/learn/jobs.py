@@ -8,7 +8,8 @@ from hankelwatch.pipeline.align.channels import Channel
 from hankelwatch.pipeline.learn.commissioning import CommissioningStamp
 from hankelwatch.pipeline.learn.margins import with_margins
 from hankelwatch.pipeline.learn.modelling import extend_by, fit_again, fit_selection, is_straight
-from hankelwatch.pipeline.learn.recorded import Selection, find_marked, find_spans, joined, newest
+from hankelwatch.pipeline.learn.recorded import Selection, find_marked, find_spans
+from hankelwatch.pipeline.learn.spans import joined, newest
 from hankelwatch.pipeline.samples import TIME, Table
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.units import format_duration

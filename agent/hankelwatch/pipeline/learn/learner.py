@@ -19,7 +19,8 @@ from hankelwatch.pipeline.learn.commissioning import (
     Commissioning,
     CommissioningStamp,
 )
-from hankelwatch.pipeline.learn.recorded import Recording, Span, joined, newest
+from hankelwatch.pipeline.learn.recorded import Recording
+from hankelwatch.pipeline.learn.spans import Span, joined, newest
 from hankelwatch.pipeline.learn.tap import Tap
 from hankelwatch.pipeline.samples import FIRST, TIME, Table
 from hankelwatch.pipeline.settings import MonitorSettings

@@ -10,8 +10,9 @@ from hankelwatch.errors import InputError
 from hankelwatch.pipeline.align.cadence import Cadence
 from hankelwatch.pipeline.align.channels import Channel
 from hankelwatch.pipeline.learn.cadences import learn_cadences
-from hankelwatch.pipeline.learn.recorded import Selection, size_of
+from hankelwatch.pipeline.learn.recorded import Selection
 from hankelwatch.pipeline.learn.spacing import Part, Spaced
+from hankelwatch.pipeline.learn.spans import size_of
 from hankelwatch.pipeline.metadata import Metadata
 from hankelwatch.pipeline.samples import Table
 from hankelwatch.pipeline.settings import MAX_SENSORS, MonitorSettings

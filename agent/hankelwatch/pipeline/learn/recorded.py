@@ -1,19 +1,14 @@
-"""What the pipeline asks of a recording, and how it reads one.
-
-A sample's address is its *position*: the number of samples recorded before it. Its time would
-not do, since the data's time can be wound back.
-"""
+"""What the pipeline asks of a recording, and how it reads one."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from hankelwatch.pipeline.learn.spans import Span
 from hankelwatch.pipeline.samples import ABSENT, BREAK, FIRST, TIME, Table
-
-Span = tuple[int, int]
-"""The positions from the first up to, and not including, the second."""
 
 
 class RecordedColumn(NamedTuple):
@@ -42,7 +37,7 @@ class RecordedLayout(NamedTuple):
         ]
 
 
-class Piece(NamedTuple):
+class RecordedPiece(NamedTuple):
     """Samples at consecutive positions, which are read only if `load` is called."""
 
     start: int
@@ -58,7 +53,7 @@ class Piece(NamedTuple):
     @classmethod
     def of(
         cls, start: int, rows: Table, layout: RecordedLayout, marks: Mapping[str, int]
-    ) -> "Piece":
+    ) -> "RecordedPiece":
         earliest, latest = float(rows[:, TIME].min()), float(rows[:, TIME].max())
         return cls(start, start + len(rows), earliest, latest, layout, marks, lambda: rows)
 
@@ -66,12 +61,24 @@ class Piece(NamedTuple):
 class Archive(Protocol):
     """What a recording held at one moment. It may be handed to another thread."""
 
-    def pieces(self, start: int, stop: float) -> Iterator[Piece]:
+    def pieces(self, start: int, stop: float) -> Iterator[RecordedPiece]:
         """Yield, in order, the pieces that overlap these positions. Some may have been lost."""
 
 
-class Log(Protocol):
-    """An append-only log of aligned samples."""
+class PieceList(NamedTuple):
+    """An archive of pieces that are at hand."""
+
+    all: Sequence[RecordedPiece]
+
+    def pieces(self, start: int, stop: float) -> Iterator[RecordedPiece]:
+        for index in range(bisect_right(self.all, start, key=lambda p: p.stop), len(self.all)):
+            if self.all[index].start >= stop:
+                return
+            yield self.all[index]
+
+
+class Recording(Protocol):
+    """An append-only log of aligned samples. A monitor's never raises, or waits for a disk."""
 
     @property
     def end(self) -> int:
@@ -84,10 +91,6 @@ class Log(Protocol):
         """Add a copy of these samples."""
 
     def archive(self) -> Archive: ...
-
-
-class Recording(Log, Protocol):
-    """One monitor's log, which is bounded. No method raises, or waits for a disk."""
 
     def mark(self, label: str) -> None:
         """Note that something happened at this position, and secure the samples up to it."""
@@ -112,47 +115,6 @@ class Selection(NamedTuple):
                     rows[0, BREAK] = 1
                 tables.append(rows)
         return np.concatenate(tables)
-
-
-def size_of(spans: Sequence[Span]) -> int:
-    return sum(stop - start for start, stop in spans)
-
-
-def before(spans: Sequence[Span], position: int) -> list[Span]:
-    return [(start, min(stop, position)) for start, stop in spans if start < position]
-
-
-def oldest(spans: Sequence[Span], count: int) -> list[Span]:
-    """Return the first so many positions of these."""
-    surplus = newest(spans, size_of(spans) - count)
-    return before(spans, surplus[0][0]) if surplus else list(spans)
-
-
-def newest(spans: Sequence[Span], count: int) -> list[Span]:
-    """Return the last so many positions of these."""
-    chosen: list[Span] = []
-    for start, stop in reversed(spans):
-        if count > 0:
-            chosen.append((max(start, stop - count), stop))
-            count -= stop - start
-    return chosen[::-1]
-
-
-def joined(spans: Sequence[Span]) -> list[Span]:
-    """Return the same positions in order, in as few spans as can be."""
-    whole: list[Span] = []
-    for start, stop in sorted(spans):
-        if whole and start <= whole[-1][1]:
-            whole[-1] = whole[-1][0], max(stop, whole[-1][1])
-        elif start < stop:
-            whole.append((start, stop))
-    return whole
-
-
-def add_span(spans: list[Span], start: int, stop: int) -> None:
-    """Append positions that follow all those of the list."""
-    if start < stop:
-        spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, stop))
 
 
 def read_span(archive: Archive, span: Span, layout: RecordedLayout) -> Iterator[tuple[int, Table]]:

@@ -14,7 +14,8 @@ import numpy as np
 
 from hankelwatch.pipeline.align.cadence import Cadence
 from hankelwatch.pipeline.align.hold import MAX_HELD_HOLE, ZeroOrderHold
-from hankelwatch.pipeline.learn.recorded import Selection, Span, joined, read_span
+from hankelwatch.pipeline.learn.recorded import Selection, read_span
+from hankelwatch.pipeline.learn.spans import Span, joined
 from hankelwatch.pipeline.off import RUN_DOWN, RUN_UP, is_off
 from hankelwatch.pipeline.samples import BREAK, FIRST, STEP, Table
 from hankelwatch.units import Comparison

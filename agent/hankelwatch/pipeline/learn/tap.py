@@ -5,13 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hankelwatch.pipeline.align.channels import Channel, Channels
-from hankelwatch.pipeline.learn.recorded import (
-    RecordedColumn,
-    RecordedLayout,
-    Recording,
-    Selection,
-    Span,
-)
+from hankelwatch.pipeline.learn.recorded import RecordedColumn, RecordedLayout, Recording, Selection
+from hankelwatch.pipeline.learn.spans import Span
 from hankelwatch.pipeline.samples import ABSENT, FIRST, Table
 
 

@@ -33,7 +33,7 @@ TRIES = 8
 
 
 @dataclass
-class Outcome:
+class Tried:
     alerts: list[Alert] = field(default_factory=list)
     """The attack alerts that were raised."""
     longer: bool = False
@@ -63,7 +63,7 @@ def trial(
     period: float,
     settings: MonitorSettings,
     accepting: bool = False,
-) -> Outcome:
+) -> Tried:
     """An operator who is `accepting` accepts each attack that has stood for a whole batch."""
 
     def feed(monitor: Monitor, start: int, rows: Array) -> list[Alert]:
@@ -89,7 +89,7 @@ def trial(
     fields, deviations = tuple(names), np.nanstd(values, axis=0)
     analogue = [i for i, own in enumerate(values.T) if len(np.unique(own[own == own])) > 20]
     times = np.linspace(0, max(len(values) - 30 * BATCH, 0.9 * len(values)), TRIES + 1)[1:].tolist()
-    monitor, outcome = Monitor("plant", settings, None, _ignore), Outcome()
+    monitor, outcome = Monitor("plant", settings, None, _ignore), Tried()
     for start in range(0, len(values), BATCH):
         whole = np.isfinite(values[max(0, start - BATCH) : start + BATCH]).mean() > 0.9
         if outcome.batches and whole and not outcome.gross:
@@ -123,7 +123,7 @@ def table(folder: Path, chosen: Sequence[str]) -> Iterator[str]:
     for name in chosen or plants:
         period = plants[name]["period"]
         names, values = load(folder / f"{name}.csv.gz")
-        outcome = Outcome()
+        outcome = Tried()
         for label, settings, accepting in (
             (f"{DEFAULT_STEPS:,} samples", MonitorSettings(learn=DEFAULT_STEPS * period), False),
             ("Commissioning", MonitorSettings(), False),
@@ -137,7 +137,7 @@ def table(folder: Path, chosen: Sequence[str]) -> Iterator[str]:
             yield f"| {' | '.join(cells)} |"
 
 
-def summary(outcome: Outcome) -> tuple[str, ...]:
+def summary(outcome: Tried) -> tuple[str, ...]:
     return (
         str(len(outcome.alerts)),
         str(sum(alert.provisional for alert in outcome.alerts)),
