@@ -12,6 +12,7 @@ Index = NDArray[np.intp]
 
 LARGEST = 1e100
 """Readings are cut to this size, so that their squares cannot overflow."""
+_FLOAT = np.dtype(float)
 
 
 def as_samples(values: object, width: int | None = None) -> Array:
@@ -28,6 +29,14 @@ def as_samples(values: object, width: int | None = None) -> Array:
     if width is not None and samples.shape[1] != width:
         raise DataError(f"a sample must have {width} readings, not {samples.shape[1]}")
     return samples
+
+
+def as_sample(values: object, width: int) -> Array:
+    """Return the values as a (p,) array of floats, or say why they are none."""
+    if type(values) is np.ndarray and values.shape == (width,) and values.dtype is _FLOAT:
+        return values
+    sample: Array = as_samples([values], width)[0]
+    return sample
 
 
 def tamed(values: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hankelwatch_detector.arrays import as_samples
+from hankelwatch_detector.arrays import as_sample, as_samples
 from hankelwatch_detector.errors import DataError
 from hankelwatch_detector.judging.details import Details
 from hankelwatch_detector.judging.exact import ExactJudge
@@ -15,7 +15,7 @@ from hankelwatch_detector.judging.noisy import NoisyJudge
 from hankelwatch_detector.limits import checked_rate
 from hankelwatch_detector.model import Model
 from hankelwatch_detector.parameters import Parameters
-from hankelwatch_detector.verdicts import Verdict, Verdicts
+from hankelwatch_detector.verdicts import Verdict, Verdicts, calm_verdict
 
 _LISTS = ("cases", "erasures", "matches", "weights")
 """The arrays of a snapshot whose length varies."""
@@ -55,11 +55,14 @@ class Detector:
 
     def step(self, sample: ArrayLike) -> Verdict:
         """Judge one sample: a reading of each sensor, in the model's order."""
-        rows = as_samples(sample[None] if isinstance(sample, np.ndarray) else [sample], self._width)
-        found = self._judge.judge(rows)
-        if not found.alarms[0]:
-            return Verdict(found.scores[0], False)
-        return Details(self.model.sensors, self._judge, [found]).verdict(0)
+        judge, row = self._judge, as_sample(sample, self._width)
+        if not isinstance(judge, NoisyJudge) or (score := judge.glance(row)) is None:
+            found = judge.judge(row[None])
+        elif score <= 1:
+            return calm_verdict(score)
+        else:
+            found = judge.glanced(row, score)
+        return Details(self.model.sensors, judge, [found]).verdict(0)
 
     def run(self, block: ArrayLike) -> Verdicts:
         """Judge consecutive samples, given as an (n, p) array."""

@@ -40,7 +40,7 @@ SPANS = TICK * np.array([1 / TICK] * 2 + [3] * 2 + [9] * 6)
 QUICK_LAG, SLOW_LAG = 6 * TICK, 21 * TICK
 """Samples from the middle of a test's reference to the middle of what it judges."""
 
-_TAIL, _SPARE = 18, 6
+_TAIL = 18
 _SUMMARY = np.array([[0, 0, 1, 1, 1, 1, 0, 0], [0, -1, -1, 0, 0, 1, 1, 0]], np.float32) / 4
 
 
@@ -55,23 +55,63 @@ class Ticks(NamedTuple):
     """(4, _TAIL + k, signals, p): over 1, 3, 9 and 27 ticks, each ending with these k."""
 
 
+class _Sheet:
+    """The arrays in which k ticks are worked out, and named parts of them.
+
+    A stream keeps the sheet for one tick, since slicing would cost as much as the arithmetic.
+    """
+
+    def __init__(self, count: int, width: int) -> None:
+        by_tick = np.full((_TAIL + count, 4, 4, width), np.nan, np.float32)
+        self.earlier, self.latest = by_tick[:_TAIL].reshape(-1), by_tick[count:].reshape(-1)
+        self.medians = one, three, nine, all_27 = by_tick.swapaxes(0, 1)
+        self.summary = np.empty((count, 2, 3 * width), np.float32)
+        self.summed_means = self.summary[:, 0].reshape(count, NOISE, width)
+        self.scatter = self.summary[:, 1, :width]
+        self.means, self.noise = one[_TAIL:, :NOISE], one[_TAIL:, NOISE]
+        self.cascade = [
+            (
+                short[_TAIL:],
+                short[_TAIL - gap : -gap],
+                short[_TAIL - 2 * gap : -2 * gap],
+                long[_TAIL:],
+            )
+            for short, long, gap in ((one, three, 1), (three, nine, 3), (nine, all_27, 9))
+        ]
+        self.values = values = np.zeros((count, len(TESTS), width), np.float32)
+        self.changes = [
+            (
+                new[_TAIL:, OFFSET:NOISE],
+                old[_TAIL - lag : -lag, OFFSET:NOISE],
+                values[:, at : at + 2],
+            )
+            for at, new, old, lag in ((QUICK, three, nine, 3), (SLOW, nine, all_27, 12))
+        ]
+        self.nines, self.steady = nine[_TAIL:, OFFSET:], values[:, STEADY:SPREAD]
+        row, item = by_tick.strides[0], by_tick.itemsize
+        first = (_TAIL - 8) * row + LEVEL * width * item
+        self.runs: Singles = np.ndarray(
+            (9, count, width), np.float32, by_tick, first, (row, row, item)
+        )
+        self.spread, self.reference = values[:, SPREAD], nine[-1, :LEVEL].reshape(-1)
+
+
 class Statistics:
     """Works out one stream's statistics, from a whole tick on."""
 
     def __init__(self, floors: Array) -> None:
         self._width = width = floors.shape[1]
-        self._floor = tuple(floors.astype(np.float32))
-        self.pending = np.full((TICK, 3 * width), np.nan, np.float32)
+        self._noise_floor, self._spread_floor = floors.astype(np.float32)[:, None]
+        self.pending = np.full((TICK, 3 * width), np.nan)
         """The residuals and readings of the tick that has begun, over those of the one before."""
-        self.pending_residuals, self.pending_readings = np.hsplit(self.pending, [2 * width])
+        self.pending_rows = [(row[: 2 * width], row[2 * width :]) for row in self.pending]
         self.filled = 0
-        self._medians = np.full((4, _TAIL + _SPARE, 4, width), np.nan, np.float32)
-        self._end = _TAIL
+        self._last = _Sheet(1, width)
         self._known = np.zeros((REACH, 2, width), bool)
         self.whole = False
         """Whether no tick within reach is missing."""
-        self.reference: Array = np.full((1, 2 * width), np.nan)
-        """(1, 2p) The recent innovations and offsets, from which a sudden one departs."""
+        self.reference: Array = np.full(2 * width, np.nan)
+        """(2p,) The recent innovations and offsets, from which a sudden one departs."""
 
     def push(
         self, residuals: Array, readings: Array | Singles
@@ -86,54 +126,34 @@ class Statistics:
             self.pending[:] = rows[(whole - 1) * TICK : whole * TICK]
         self.pending[: self.filled] = rows[whole * TICK :]
         if not whole:
-            return self.reference.repeat(count, axis=0), None
-        ticks = self.close(rows[: whole * TICK].reshape(whole, TICK, -1))
+            return self.reference[None].repeat(count, axis=0), None
+        rows = rows[: whole * TICK]
+        ticks = self.close(rows.reshape(whole, TICK, -1), math.isnan(np.vdot(rows, rows)))
         references = ticks.medians[2, -whole - 1 :, :2].reshape(whole + 1, -1)
         return references.repeat(TICK, axis=0)[filled : filled + count], ticks
 
-    def close(self, ticks: Singles) -> Ticks:
-        """Take whole (k, TICK, 3p) ticks, and overwrite them."""
-        count, width = len(ticks), self._width
+    def close(self, ticks: Singles, holed: bool) -> Ticks:
+        """Take whole (k, TICK, 3p) ticks, and overwrite them. The result lasts until the next."""
         ticks.sort(axis=1)
-        if holed := math.isnan(np.vdot(ticks[:, -1], ticks[:, -1])):
-            ticks = _stretched(ticks)
-        summary = _SUMMARY @ ticks
-        medians = self._make_room(count)
-        one, three, nine, all_27 = medians
-        one[_TAIL:, :NOISE] = summary[:, 0].reshape(count, NOISE, width)
-        np.log(summary[:, 1, :width] + self._floor[0], out=one[_TAIL:, NOISE])
-        trust = self._trust(one[_TAIL:]) if holed or not self.whole else None
+        last = self._last
+        sheet = last if len(ticks) == 1 else _Sheet(len(ticks), self._width)
+        sheet.earlier[:] = last.latest
+        np.matmul(_SUMMARY, _stretched(ticks) if holed else ticks, sheet.summary)
+        sheet.means[:] = sheet.summed_means
+        np.log(sheet.scatter + self._noise_floor, out=sheet.noise)
+        trust = self._trust(sheet.medians[0, _TAIL:]) if holed or not self.whole else None
         median = _median if trust is None else _median_of_known
-        for shorter, longer, gap in ((one, three, 1), (three, nine, 3), (nine, all_27, 9)):
-            newest, middle = shorter[_TAIL:], shorter[_TAIL - gap : -gap]
-            median(newest, middle, shorter[_TAIL - 2 * gap : -2 * gap], longer[_TAIL:])
-
-        values, moved = np.zeros((count, len(TESTS), width), np.float32), slice(OFFSET, NOISE)
-        np.subtract(three[_TAIL:, moved], nine[_TAIL - 3 : -3, moved], out=values[:, QUICK:SLOW])
-        np.subtract(
-            nine[_TAIL:, moved], all_27[_TAIL - 12 : -12, moved], out=values[:, SLOW:STEADY]
-        )
-        values[:, STEADY:SPREAD] = nine[_TAIL:, OFFSET:]
-        level = one[_TAIL - 8 :, LEVEL].copy()
-        row, item = level.strides
-        runs: Singles = np.ndarray((9, count, width), np.float32, level, 0, (row, row, item))
-        values[:, SPREAD] = -np.log(runs.max(axis=0) - runs.min(axis=0) + self._floor[1])
-        self.reference = nine[-1, :2].reshape(1, -1).astype(float)
-        if count > _SPARE:
-            self._medians[:, :_TAIL] = medians[:, -_TAIL:]
-        return Ticks(values, trust, medians)
-
-    def _make_room(self, count: int) -> Singles:
-        """Return the medians of the last ticks, followed by room for this many more."""
-        tail = self._medians[:, self._end - _TAIL : self._end]
-        if count > _SPARE:
-            medians = np.empty((4, _TAIL + count, *tail.shape[2:]), np.float32)
-            medians[:, :_TAIL], self._end = tail, _TAIL
-            return medians
-        if self._end + count > _TAIL + _SPARE:
-            self._medians[:, :_TAIL], self._end = tail, _TAIL
-        self._end += count
-        return self._medians[:, self._end - count - _TAIL : self._end]
+        for three_and_median in sheet.cascade:
+            median(*three_and_median)
+        for new, old, change in sheet.changes:
+            np.subtract(new, old, out=change)
+        sheet.steady[:] = sheet.nines
+        spread = np.maximum.reduce(sheet.runs) - np.minimum.reduce(sheet.runs)
+        np.negative(np.log(spread + self._spread_floor), out=sheet.spread)
+        if sheet is not last:
+            last.latest[:] = sheet.latest
+        self.reference = last.reference.astype(float)
+        return Ticks(sheet.values, trust, sheet.medians)
 
     def _trust(self, ticks: Singles) -> Singles:
         """Return each statistic's standard error with no tick missing, over what it is."""

@@ -7,6 +7,7 @@ neighbours. The evidence is a log-likelihood ratio in bits, between a noisy copy
 a Markov chain fitted to the recent bits themselves, so that a regular pattern proves nothing.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,6 @@ _CYCLES = np.arange(2, 49)[:, None] + np.arange(SPAN)
 _ONES = np.unpackbits(np.arange(1 << WORD, dtype=np.uint16).view(np.uint8)).reshape(-1, WORD)
 _ONES = _ONES.sum(axis=1, dtype=np.uint8)
 _VARIED = (_ONES > 2) & (_ONES < WORD - 2)
-_PLACES = (1 << np.arange(WORD, dtype=np.uint16))[::-1].copy()
 _SHIFTS = np.arange(WORD - 1, -1, -1, dtype=np.uint32)[:, None]
 _BACK = np.arange(1, 4)[:, None]
 _BACK_SHIFTED = WORD * _BACK[:, None] - np.arange(4)[:, None]
@@ -74,12 +74,12 @@ def memory_words(width: int) -> int:
     return max(MEMORY_BITS // width, LEAST_MEMORY) // LOOK * 2
 
 
-def words_of(rows: Array | Singles, coding: Array) -> Words:
+def words_of(rows: Array | Singles, coding: Iterable[Array | Singles]) -> Words:
     """Return the (k, p) words of 2 + 16k standardised rows. The newest bit is the lowest."""
     steps = rows[1:] - rows[:-1]
-    bits = steps[1:] > coding[0] * steps[:-1] + coding[1]
-    words: Words = _PLACES @ bits.reshape(-1, WORD, rows.shape[1]).astype(np.uint16)
-    return words
+    share, margin = coding
+    bits = steps[1:] > share * steps[:-1] + margin
+    return np.packbits(bits.T.copy()).view(">u2").reshape(rows.shape[1], -1).T.astype(np.uint16)
 
 
 def landmarks_of(rows: Array) -> NDArray[np.uint32]:
@@ -98,6 +98,7 @@ class ReplayMemory:
         self._watched, self._fixed = watched, len(learned)
         # Each sensor's words are salted, so that one table of seeds serves them all.
         self._salt = (np.arange(width) * 0x9E37).astype(np.uint16)
+        self._owners = np.arange(1, width + 1, dtype=np.min_scalar_type(width))
         self._words = np.tile(self._salt, (len(learned) + memory_words(width), 1))
         self._words[: self._fixed] ^= learned
         self.ring = self._words[self._fixed :]
@@ -117,27 +118,33 @@ class ReplayMemory:
         leads = {match.sensor: match.place + LOOK for match in follow}
         if seed := self._seed(0 if learned else self._fixed, list(leads)):
             leads[seed[0]] = seed[1]
-        matches = (self._align(sensor, place) for sensor, place in leads.items())
+        matches = (self._align(*lead) for lead in leads.items() if not self._is_seam(lead[1]))
         return [match for match in matches if match]
+
+    def _is_seam(self, place: int) -> bool:
+        """Say whether the span before `place` holds the newest words, which match themselves."""
+        past_newest = (place // WORD - self._fixed - self.written) % len(self.ring)
+        return place // WORD >= self._fixed and 0 < past_newest <= SPAN // WORD
 
     def _seed(self, first: int, followed: list[int]) -> tuple[int, int] | None:
         """Return the sensor and the place of the likeliest recurrence of a recent word."""
         width = len(self._salt)
-        recent = self.recent[-6:].astype(np.uint32)
-        pairs = recent[:-1] << WORD | recent[1:]
-        sliding = (pairs[:, None] >> _SHIFTS).astype(np.uint16).reshape(-1, width)
+        recent = self.recent[-6:, None].astype(np.uint32)
+        sliding = (
+            ((recent[:-1] << WORD | recent[1:]) >> _SHIFTS).astype(np.uint16).reshape(-1, width)
+        )
         seeds = sliding[-LOOK:]
         wanted = _VARIED.take(seeds) & self._watched
-        wanted[:, followed] = False
-        chosen = np.flatnonzero(wanted)
-        table = np.full(1 << WORD, -1, np.int16)
-        table[(seeds ^ self._salt).take(chosen)] = chosen
-        memory = self._words[first : self._fixed + self.written].reshape(-1)
-        found = table.take(memory[3 * width :])
-        hits = np.flatnonzero(found >= 0)
-        numbers = found.take(hits)
-        own = (hits - numbers) % width == 0
-        hits, numbers = hits[own] + 3 * width, numbers[own]
+        if followed:
+            wanted[:, followed] = False
+        chosen = wanted.ravel().nonzero()[0]
+        # The table gives a salted word's sensor, counted from 1.
+        keys, owners = seeds ^ self._salt, np.zeros(1 << WORD, self._owners.dtype)
+        owners[keys.take(chosen).astype(np.intp)] = chosen % width + 1
+        memory = self._words[first : self._fixed + self.written]
+        hits = (owners.take(memory[3:]) == self._owners).ravel().nonzero()[0] + 3 * width
+        sensors = hits % width
+        numbers = (keys.take(sensors, axis=1) == memory.take(hits)).argmax(axis=0) * width + sensors
         # A word that recurs all through the memory is one of the sensor's habits.
         rare = np.bincount(numbers).take(numbers) <= 2
         hits, numbers = hits[rare], numbers[rare]

@@ -1,7 +1,6 @@
 """What the detector says about one sample, and about a block of them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal, Protocol
 
 from hankelwatch_detector.arrays import Array, Index, Mask
@@ -36,6 +35,13 @@ class Verdict:
     """0 without an alarm. Each new alarm, and each further attack during one, has a new number."""
 
 
+def calm_verdict(score: float) -> Verdict:
+    """Return `Verdict(score, False)`, in a third of the time that a frozen class takes."""
+    verdict = object.__new__(Verdict)
+    verdict.__dict__.update(score=score, alarm=False)
+    return verdict
+
+
 class Explanation(Protocol):
     """The details of a block's verdicts, which are worked out only if someone asks."""
 
@@ -55,16 +61,22 @@ class Verdicts:
         self.alarms = alarms
         """(n,) whether the alarm stands."""
         self._explanation = explanation
+        self._expected: Array | None = None
+        self._episodes: Index | None = None
 
-    @cached_property
+    @property
     def expected(self) -> Array:
         """(n, p): what each sensor should have read, given the past and the other sensors."""
-        return self._explanation.expected()
+        if self._expected is None:
+            self._expected = self._explanation.expected()
+        return self._expected
 
-    @cached_property
+    @property
     def episodes(self) -> Index:
         """(n,) as in `Verdict`."""
-        return self._explanation.episodes()
+        if self._episodes is None:
+            self._episodes = self._explanation.episodes()
+        return self._episodes
 
     def __len__(self) -> int:
         return len(self.scores)

@@ -160,6 +160,12 @@ def test_a_disguised_replay_of_the_whole_plant_is_known_for_one(disguise):
     assert verdicts[-1].suspects[0].evidence == "replayed"
 
 
+def test_the_newest_words_in_the_replay_memory_are_no_match_for_themselves():
+    plant = RandomPlant(30, seed=1011)
+    verdicts = Detector(fit(plant.record(3000, 0))).run(plant.record(33_333, 1)[:20_000])
+    assert not verdicts.alarms.any()
+
+
 def test_margins_widen_one_sensors_limits():
     plant, model = learned(8)
     readings = plant.record(300, 1)

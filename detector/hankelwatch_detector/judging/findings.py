@@ -30,8 +30,9 @@ class Findings:
 class Judge(Protocol):
     """One way to judge a stream."""
 
-    room: int
-    """The most samples that `judge` can take next."""
+    @property
+    def room(self) -> int:
+        """The most samples that `judge` can take next."""
 
     @property
     def drift(self) -> float: ...

@@ -18,22 +18,18 @@ HISTORY = (REACH + 2) * TICK
 
 
 class Intake:
-    """`rows` holds the history and then this round, up to `end`."""
+    """`rows` holds the history and then this round. Its first row is sample number `origin`."""
 
     def __init__(self, scaling: Scaling) -> None:
-        self._scaling, self._centre, self._scale = (
-            scaling,
-            scaling.centre[None],
-            scaling.scale[None],
-        )
+        self._scaling = scaling
         safe = (FARTHEST * scaling.scale - np.abs(scaling.centre)).clip(0, LARGEST).min()
-        self._largest = float(safe**2 * scaling.plain)
+        self.largest = float(safe**2 * scaling.plain)
         """Samples whose squares sum to less than this need only be shifted and scaled."""
         width = len(scaling.centre)
         self.rows: Singles = np.full((HISTORY + ROUND, width), np.nan, np.float32)
         self.now = 0
         """The samples that have been written."""
-        self.end = HISTORY
+        self.origin = -HISTORY
         self.holed = 0
         """The last sample that may lack a reading lies before this one."""
         self._previous, self._counts = np.full((2, width), np.nan)
@@ -41,16 +37,15 @@ class Intake:
 
     def write(self, samples: Array) -> tuple[Array, Mask | None]:
         """Store samples. Return a safe copy of them, and where counters fell, if any did."""
-        scaling, start, fell = self._scaling, self.end, None
-        if start == len(self.rows):
-            self.rows[:HISTORY], start = self.rows[ROUND:], HISTORY
-        self.now, self.end = self.now + len(samples), start + len(samples)
-        if np.vdot(samples, samples) < self._largest:
-            np.divide(samples - self._centre, self._scale, out=self.rows[start : self.end])
+        scaling, fell = self._scaling, None
+        self.now += len(samples)
+        rows = self.between(self.now - len(samples), self.now)
+        if np.vdot(samples, samples) < self.largest:
+            rows[:] = (samples - scaling.centre) / scaling.scale
             return samples.copy(), None
         samples = self._decoded(tamed(samples))
         values = scaling.standardised(scaling.movement(samples, self._previous))
-        self.rows[start : self.end], self._previous = values, samples[-1]
+        rows[:], self._previous = values, samples[-1]
         if np.isnan(values).any():
             self.holed = self.now
         if scaling.counters.any():
@@ -59,6 +54,11 @@ class Intake:
             reset = scaling.resets & is_reset(counts[1:], counts[:-1])
             fell = scaling.counters & (counts[1:] < counts[:-1]) & ~reset
         return samples, fell if fell is not None and fell.any() else None
+
+    def turn(self) -> None:
+        """Make room for the next round, once this one is full."""
+        self.rows[:HISTORY] = self.rows[ROUND:]
+        self.origin += ROUND
 
     def _decoded(self, samples: Array) -> Array:
         """Take a learned code for a missing reading, unless it lasts: then it is judged."""
@@ -73,7 +73,7 @@ class Intake:
 
     def between(self, start: int, stop: int) -> Singles:
         """Return the standardised samples with these numbers."""
-        return self.rows[self.end - self.now + start : self.end - self.now + stop]
+        return self.rows[start - self.origin : stop - self.origin]
 
     def forget(self) -> None:
         self.rows[:], self.holed = np.nan, self.now
@@ -81,14 +81,14 @@ class Intake:
 
     def snapshot(self) -> State:
         return {
-            "history": self.rows[self.end - HISTORY : self.end].copy(),
+            "history": self.between(self.now - HISTORY, self.now).copy(),
             "latest": np.array([self._previous, self._counts, self._coded]),
             "now": np.array([self.now], np.int64),
         }
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         self.now = self.holed = int(state["now"][0])
-        self.end = HISTORY + self.now % ROUND
+        self.origin = self.now - self.now % ROUND - HISTORY
         self.rows[:] = np.nan
-        self.rows[self.end - HISTORY : self.end] = state["history"]
+        self.between(self.now - HISTORY, self.now)[:] = state["history"]
         self._previous, self._counts, self._coded = state["latest"].copy()

@@ -54,7 +54,12 @@ class NoisyJudge:
         """The score of the last tick."""
         self._steady: Singles = np.zeros(1, np.float32)
         """Its steady offsets and levels, in limits."""
-        self.room = ROUND
+        self._jumps = np.zeros(2 * self._width)
+        """Those of the last sample that was glanced at."""
+
+    @property
+    def room(self) -> int:
+        return ROUND - self._intake.now % ROUND
 
     @property
     def drift(self) -> float:
@@ -68,46 +73,92 @@ class NoisyJudge:
         self._whole.rebuild(self._history(self._intake.now))
         self._docket.changed, self._level = True, 0.0
 
+    def glance(self, sample: Array) -> float | None:
+        """Judge one (p,) sample of a calm plant, and return its score. Above 1, ask `glanced`.
+
+        A bus brings samples singly, and this takes a tenth of the time of a block of one. If the
+        sample needs a closer look, it is not taken, and the result is None.
+        """
+        intake, view, scaling = self._intake, self._view, self._parameters.scaling
+        now, statistics = intake.now, view.statistics
+        if view is not self._whole or self._docket.changed or now < self._repetition.opening:
+            return None
+        if not np.vdot(sample, sample) < intake.largest:
+            return None
+        row, filled = now - intake.origin, statistics.filled
+        residuals, readings = statistics.pending_rows[filled]
+        intake.rows[row] = np.divide(sample - scaling.centre, scaling.scale, readings)
+        window = intake.rows[row - self._window : row + 1].astype(float).ravel()
+        self._jumps = window.dot(view.predictor.filter, residuals) - statistics.reference
+        ratios = abs(self._jumps * view.sudden_gains)
+        if not (score := ratios.item(ratios.argmax())) <= 1:
+            return None
+        intake.now, statistics.filled = now + 1, filled + 1
+        if filled == TICK - 1:
+            self._glance_at_tick(now + 1)
+        return score if score > self._level else self._level
+
+    def _glance_at_tick(self, now: int) -> None:
+        holed = self._intake.holed > now - TICK - self._window
+        ticks, ratios = self._whole.close(holed)
+        self._level, self._steady = ratios.item(ratios.argmax()), ratios[0, STEADY:LOUD]
+        repeats = None if now % LOOK else self._look(now - 1)[now]
+        if self._level > 1 or holed or (repeats and any(repeats)):
+            signals, none = self._whole.statistics.pending[-4:].astype(np.float32), np.empty((0, 0))
+            seen = Assessment(now - 1, signals, none, none, none, none, ticks, ratios)
+            self._end_tick(now, seen, seen, repeats)
+        if not now % ROUND:
+            self._end_round()
+
+    def glanced(self, sample: Array, score: float) -> Findings:
+        """Return the findings of the sample that `glance` has just taken."""
+        observed, jumps = sample[None].copy(), self._jumps[None]
+        if not self._docket.cases:
+            return Findings(observed, jumps, [score], [False], {}, [0])
+        found = Findings(observed, jumps, [], [], {})
+        self._explain(found, self._intake.now)
+        self._emit(found, self._intake.now - 1, [score])
+        return found
+
     def judge(self, rows: Array) -> Findings:
+        if len(rows) == 1 and (score := self.glance(rows[0])) is not None:
+            return self.glanced(rows[0], score)
         intake, start = self._intake, self._intake.now
-        if self.room == ROUND:
-            self._allow(start)
         if start < self._repetition.opening:
             self._repetition.note_opening(start, rows)
         observed, fell = intake.write(rows)
-        self.room = ROUND - intake.now % ROUND
-        readings = intake.between(start - self._window, intake.now)
+        whole = self._whole.assess(start, intake.between(start - self._window, intake.now))
+        looks = self._look(start)
         calm = self._view is self._whole and not self._docket.changed and fell is None
-        if calm and len(rows) == 1 and (glanced := self._whole.glance(readings)):
-            score, jumps = glanced
-            if intake.now % TICK:
-                score = max(score, self._level)
-                return Findings(observed, jumps, [score], [False], {}, [0])
-            found, whole = Findings(observed, jumps, [], [], {}), self._whole.close(start, jumps)
-            self._end_tick(intake.now, whole, whole, self._look(start).get(intake.now))
-            self._explain(found, intake.now)
-            self._emit(found, start, [score])
-            return found
-        whole, looks = self._whole.assess(start, readings), self._look(start)
-        if calm and intake.holed <= start - self._window and not any(map(any, looks.values())):
-            # While nothing passes a limit, there is no need to go from tick to tick.
-            sudden, levels = whole.sudden.max(axis=1), whole.ratios.max(axis=(1, 2))
-            if sudden.max() <= 1 and levels.max(initial=0) <= 1:
-                levels = np.append(self._level, levels)
-                scores = np.maximum(
-                    sudden, levels[np.arange(start + 1, intake.now + 1) // TICK - start // TICK]
-                )
-                self._level = float(levels[-1])
-                self._steady = (
-                    whole.ratios[-1, STEADY:LOUD].copy() if len(levels) > 1 else self._steady
-                )
-                return Findings(
-                    observed, whole.jumps, scores.tolist(), [False] * len(rows), {}, [0] * len(rows)
-                )
-        found = Findings(observed, whole.jumps.copy(), [], [], {})
-        while len(found.scores) < len(rows):
-            self._advance(found, whole, fell, looks)
+        calm = calm and intake.holed <= start - self._window and not any(map(any, looks.values()))
+        if calm and (scores := self._calm_scores(whole)):
+            found = Findings(
+                observed, whole.jumps, scores, [False] * len(rows), {}, [0] * len(rows)
+            )
+        else:
+            found = Findings(observed, whole.jumps.copy(), [], [], {})
+            while len(found.scores) < len(rows):
+                self._advance(found, whole, fell, looks)
+        if not intake.now % ROUND:
+            self._end_round()
         return found
+
+    def _calm_scores(self, whole: Assessment) -> list[float] | None:
+        """Return a block's scores if none passes 1: there is then no need to go tick by tick."""
+        sudden, levels = whole.sudden.max(axis=1), whole.ratios.max(axis=(1, 2))
+        if not (sudden.max() <= 1 and levels.max(initial=0) <= 1):
+            return None
+        ticks = np.arange(1, len(sudden) + 1) + whole.start % TICK
+        scores: list[float] = np.maximum(
+            sudden, np.append(self._level, levels)[ticks // TICK]
+        ).tolist()
+        if len(levels):
+            self._level, self._steady = float(levels[-1]), whole.ratios[-1, STEADY:LOUD].copy()
+        return scores
+
+    def _end_round(self) -> None:
+        self._intake.turn()
+        self._allow(self._intake.now)
 
     def _look(self, start: int) -> dict[int, Repeats]:
         return {
@@ -271,5 +322,5 @@ class NoisyJudge:
         self._whole.rebuild(self._history(now))
         self._view, self._docket.changed = self._view_without(state["aside"].copy()), True
         self._level, drift = state["level"].tolist()
-        self._steady, self.room = np.full(1, drift, np.float32), ROUND - now % ROUND
+        self._steady = np.full(1, drift, np.float32)
         self._allow(now)

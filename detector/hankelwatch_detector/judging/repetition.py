@@ -28,6 +28,7 @@ class Repetition:
     def __init__(self, parameters: Parameters, margins: Array, samples: int) -> None:
         tuning, sketch = parameters.tuning, parameters.sketch
         self._sketch, self._samples, self._release = sketch, samples, tuning.release
+        self._coding = tuple(sketch.coding.astype(np.float32))
         self._still_limits = parameters.still_limits * margins
         self._watched = np.isfinite(sketch.chance[:-1]) & ("replay" not in tuning.without)
         limits = np.maximum(tuning.replay_bits, tuning.replay_margin * sketch.chance)
@@ -50,11 +51,11 @@ class Repetition:
 
     def look(self, now: int, rows: Singles) -> Repeats:
         """Take the standardised rows of one look and the two before, which end at sample `now`."""
-        self._memory.add(words_of(rows, self._sketch.coding))
+        self._memory.add(words_of(rows, self._coding))
         return Repeats(self._frozen(rows[1:]), self._replayed(now))
 
     def _frozen(self, rows: Singles) -> dict[int, tuple[float, int]]:
-        if (np.abs(rows[-1] - rows[-2]) > 0).all():
+        if (steps := abs(rows[-1] - rows[-2])).item(steps.argmin()) > 0:
             self._still[:] = 0
             return {}
         back = rows[::-1]

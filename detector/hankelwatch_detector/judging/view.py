@@ -9,9 +9,6 @@ from hankelwatch_detector.evidence import LOUD, QUICK, STEADY, TESTS, TICK, Stat
 from hankelwatch_detector.parameters import Parameters
 from hankelwatch_detector.predictor import Predictor
 
-_OTHER_SIDE = np.where(np.arange(len(TESTS)) < LOUD, -1, 0).astype(np.float32)[:, None]
-"""Less noise, and more spread, are no evidence."""
-
 
 class Assessment(NamedTuple):
     """What n samples show, and the k ticks that they complete."""
@@ -50,7 +47,7 @@ class View:
         self, parameters: Parameters, predictor: Predictor, learned: Array | Singles
     ) -> None:
         self.predictor, self._learned, self._parameters = predictor, learned, parameters
-        self._centres = parameters.calibration.centres
+        self._centres = parameters.calibration.centres[None]
         self._width = len(parameters.judged)
         self.statistics = Statistics(parameters.floors)
         self._allowance = np.nan
@@ -62,8 +59,8 @@ class View:
             self._allowance, self.limits = allowance, self._learned.astype(np.float32)
             self.limits[STEADY] += allowance
             self.limits[LOUD] += allowance / 2
-            self._gains = 1 / self.limits
-            self._sudden_gains = self._gains[:QUICK].reshape(1, -1).astype(float)
+            self._gains: Singles = np.reciprocal(self.limits[None])
+            self.sudden_gains = self._gains[0, :QUICK].reshape(-1).astype(float)
 
     def rebuild(self, readings: Singles) -> Array:
         """Start again from a window and then whole ticks, and return their residuals."""
@@ -72,35 +69,12 @@ class View:
         self.statistics.push(residuals, readings[self.predictor.window :])
         return residuals
 
-    def glance(self, readings: Singles) -> tuple[float, Array] | None:
-        """Take one whole sample after its window, and return its score and its jumps.
-
-        This is `assess` for a third of its cost, since a bus brings samples singly. If the sample
-        needs a closer look, it is not taken. The caller must `close` a tick that it fills.
-        """
-        statistics = self.statistics
-        residuals = readings.reshape(1, -1).dot(self.predictor.filter)
-        jumps = residuals - statistics.reference
-        ratios = np.abs(jumps * self._sudden_gains)
-        if not (score := ratios.item(ratios.argmax())) <= 1:
-            return None
-        filled = statistics.filled
-        statistics.pending_residuals[filled], statistics.pending_readings[filled] = (
-            residuals,
-            readings[-1],
-        )
-        statistics.filled = filled + 1
-        return score, jumps
-
-    def close(self, start: int, jumps: Array) -> Assessment:
-        """Assess the tick that `glance` has filled, and its last sample."""
+    def close(self, holed: bool) -> tuple[Ticks, Singles]:
+        """Return the tick that single samples have filled, and its ratios."""
         statistics = self.statistics
         statistics.filled = 0
-        ticks = statistics.close(statistics.pending[None].copy())
-        signals, none = statistics.pending[-4:], jumps[:0]
-        return Assessment(
-            start, signals, none, signals[:0], jumps, none, ticks, self._ratios(ticks)
-        )
+        ticks = statistics.close(statistics.pending[None].astype(np.float32), holed)
+        return ticks, self._ratios(ticks)
 
     def assess(self, start: int, readings: Singles) -> Assessment:
         """Take a window and then n samples."""
@@ -119,11 +93,14 @@ class View:
             jumps, sizes = np.where(unknown, residuals, jumps), np.where(unknown, beyond, sizes)
         ratios = self._ratios(ticks) if ticks else np.empty((0, len(TESTS), width), np.float32)
         return Assessment(
-            start, signals, lies, references, jumps, sizes * self._sudden_gains, ticks, ratios
+            start, signals, lies, references, jumps, sizes * self.sudden_gains, ticks, ratios
         )
 
     def _ratios(self, ticks: Ticks) -> Singles:
         values = ticks.values
         values -= self._centres
-        ratios: Singles = np.maximum(values, values * _OTHER_SIDE) * self._gains
+        ratios = values * self._gains
+        # Less noise, and more spread, are no evidence.
+        both_ways = ratios[:, :LOUD]
+        np.abs(both_ways, out=both_ways)
         return ratios if ticks.trust is None else np.fmax(ratios * ticks.trust, 0)
