@@ -86,7 +86,10 @@ class Collection:
             self._covered, self._last_step = int(covered[count - 1]), float(rows[count - 1, STEP])
             self._off = off is not None and bool(off[count - 1])
             position, rows = position + count, rows[count:]
-            if self._covered >= min(1, self._next_assessment) * target:
+            if self._covered >= target and not self._until_ready and self._informative is not None:
+                # A fleet ends its learning all at once, and no answer would prolong it.
+                self.complete = True
+            elif self._covered >= min(1, self._next_assessment) * target:
                 self._assess()
             if early and not self.complete and self._next_exact <= self._covered:
                 self._next_exact = _EXACT_GROWTH * self._covered
@@ -165,7 +168,7 @@ class Collection:
     def _assess(self) -> None:
         target, channels = self._target(), self._tap.channels.named()
         self._next_assessment = self._covered / target + 1 / _ASSESSMENTS
-        selection = self._tap.select(newest(self.spans, _ASSESSED_STEPS))
+        selection = self._tap.select(newest(self.spans, _ASSESSED_STEPS)).loaded()
         parts = spaced_samples(selection, channels, self._settings)[0].parts()
         tails = [part[-_ASSESSED_STEPS:] for part in parts]
         recording = np.concatenate([np.empty((0, len(channels))), *tails])

@@ -116,6 +116,12 @@ class Selection(NamedTuple):
                 tables.append(rows)
         return np.concatenate(tables)
 
+    def loaded(self) -> "Selection":
+        """Return them in memory, for one who reads them several times."""
+        rows = self.table()
+        pieces = [RecordedPiece.of(0, rows, self.layout, {})] if len(rows) else []
+        return Selection(PieceList(pieces), [(0, len(rows))], self.layout)
+
 
 def read_span(archive: Archive, span: Span, layout: RecordedLayout) -> Iterator[tuple[int, Table]]:
     """Yield new tables in this layout, with their positions. Other periods' samples are skipped."""
