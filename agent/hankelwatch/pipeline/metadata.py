@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from hankelwatch.errors import InputError
-from hankelwatch.pipeline.align.cadence import Cadence
-from hankelwatch.pipeline.align.names import Origin, matches
+from hankelwatch.pipeline.align.cadence import LEFT_OUT, ON_CHANGE, Cadence
+from hankelwatch.pipeline.align.names import Origin, is_selected, matches
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.text import listed
 from hankelwatch.units import Comparison, format_duration, parse_comparison
@@ -64,6 +64,15 @@ class Metadata:
         """Return every name by which the settings may refer to one of the model's sensors."""
         origin = self.origins.get(sensor)
         return [sensor, *origin.aliases(settings)] if origin else [sensor]
+
+    def cadence(self, sensor: str, settings: MonitorSettings) -> Cadence:
+        """Return how a sensor was learned to report, unless the settings say otherwise."""
+        names = self.names(sensor, settings)
+        if not is_selected(names, settings):
+            return LEFT_OUT
+        if matches(names, settings.on_change):
+            return ON_CHANGE
+        return self.cadences.get(sensor, Cadence())
 
     def among(
         self, sensors: tuple[str, ...], patterns: tuple[str, ...], settings: MonitorSettings

@@ -13,8 +13,7 @@ from hankelwatch.pipeline.align.aligner import Aligned, Aligner
 from hankelwatch.pipeline.align.drops import OnDrop
 from hankelwatch.pipeline.align.hold import Silence
 from hankelwatch.pipeline.align.names import Origin
-from hankelwatch.pipeline.align.reorder import Stray
-from hankelwatch.pipeline.learn.commissioning import Change, is_refit
+from hankelwatch.pipeline.learn.commissioning import Change
 from hankelwatch.pipeline.learn.in_memory import MemoryRecording
 from hankelwatch.pipeline.learn.learner import REHEARSAL, Job, Learner
 from hankelwatch.pipeline.learn.recorded import Recording
@@ -22,7 +21,8 @@ from hankelwatch.pipeline.learn.spans import newest
 from hankelwatch.pipeline.metadata import Metadata, model_period
 from hankelwatch.pipeline.old_state import FORMAT, migrated
 from hankelwatch.pipeline.reporting import PATIENCE, report
-from hankelwatch.pipeline.samples import STEP, TIME, Table
+from hankelwatch.pipeline.samples import TIME, Table
+from hankelwatch.pipeline.score.handover import Handover
 from hankelwatch.pipeline.score.scorer import Scorer
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.state import Saved, Snapshot, restore, save
@@ -30,11 +30,6 @@ from hankelwatch.pipeline.status import State, Status
 from hankelwatch.readings import Frame
 from hankelwatch.units import format_duration
 from hankelwatch_detector import DetectorError, Model
-
-CATCH_UP_CELLS = 1 << 17
-"""Of the samples that have waited for a model, so many readings are judged at a time."""
-MAX_STRAYS = 1000
-"""Conflicting readings that wait with them."""
 
 
 class Monitor:
@@ -48,8 +43,6 @@ class Monitor:
     """None until there is a model and the period is known."""
     _alerter: Saved[Alerter]
     _evidence: Saved[EvidenceKeeper]
-    _waiting: Saved[int | None]
-    """The position in the recording from which samples are still to be judged."""
 
     def __init__(
         self,
@@ -83,19 +76,17 @@ class Monitor:
         if self._scorer is None or self._learner.active:
             self._assemble()
         if aligned:
-            count, position = len(aligned.rows), self._learner.add(aligned.rows)
-            self._samples += count
+            position = self._learner.add(aligned.rows)
+            self._samples += len(aligned.rows)
             if self._scorer is None:
-                self._time = float(aligned.rows[-1, TIME])
-            elif self._waiting is None and count <= self._learner.allowance(position, wall):
+                self._time = aligned.rows.item(-1, TIME)
+            elif not self._handover.defers(position, aligned, wall):
                 self._judge(position, aligned)
-            else:
-                self._waiting = position if self._waiting is None else self._waiting
-                self._strays += aligned.strays[: MAX_STRAYS - len(self._strays)]
-        elif self.model and self._waiting is None:
+        elif self.model and self._handover.waiting is None:
             self._listen(self.model, now)
-        if self._waiting is not None:
-            self._catch_up(self._waiting, wall)
+        if self._handover.waiting is not None:
+            for position, waited in self._handover.catch_up(wall):
+                self._judge(position, waited._replace(cadences=self._aligner.cadences))
         return self._alerter.take_events()
 
     @property
@@ -160,13 +151,13 @@ class Monitor:
             self._aligner = Aligner(self._settings, wanted, self._on_drop)
             collection, previous, judged = None, None, self._recording.end
         self._scorer = None
-        self._waiting = judged if judged < self._recording.end else None
+        self._handover.wait_from(judged)
         self._use(model)
         self._alerter.change_detector()
         scorer, tap = self._assemble(), self._learner.tap
         if scorer and previous:
             scorer.inherit(previous)
-            self._rehearse()
+            self._handover.rehearse(scorer)
         if scorer and tap and collection:
             learned = tap.select(newest(collection.spans, REHEARSAL)).table()
             if len(learned):
@@ -191,6 +182,7 @@ class Monitor:
     def snapshot(self) -> Snapshot:
         """Return all that the monitor needs, beside its model, to go on where it stopped."""
         snapshot, digest = save(self), self.model and self.model.digest
+        snapshot.facts.update(save(self._handover).facts)
         snapshot.facts.update(format=FORMAT, model=digest, period=self._aligner.period)
         return snapshot
 
@@ -207,11 +199,11 @@ class Monitor:
             raise InputError(f"the saved state is damaged ({error!r})") from error
 
     def _start(self, model: Model | None, period: float | None = None) -> None:
-        self.model = self._time = self._scorer = self._waiting = None
-        self._strays: list[Stray] = []
+        self.model = self._time = self._scorer = None
         period = period or self._settings.period or (model_period(model) if model else None)
         self._aligner = Aligner(self._settings, period, self._on_drop)
         self._learner = Learner(self.name, self._settings, self._recording, self._may_commission)
+        self._handover = Handover(self._learner, self._recording, self._on_drop)
         self._alerter, self._evidence = Alerter(self.name), EvidenceKeeper()
         self._heard = False
         self._first_look: float | None = None
@@ -247,8 +239,9 @@ class Monitor:
             if not same:
                 facts.pop("scorer", None)
                 facts["learner"] = facts["learner"] | {"active": False}
-        self._assemble()
-        restore(self, facts, snapshot.arrays)
+        scorer = self._assemble()
+        for part in (self, self._handover):
+            restore(part, facts, snapshot.arrays)
         self._learner.resume()
         self._samples += self._recording.end - self._judged()
         if model and not facts["model"]:
@@ -256,7 +249,8 @@ class Monitor:
             self.adopt(model)
         elif not same:
             self._alerter.change_detector()
-            self._rehearse()
+            if scorer:
+                self._handover.rehearse(scorer)
 
     def _assemble(self) -> Scorer | None:
         """Make the parts that had to wait for the period."""
@@ -270,51 +264,23 @@ class Monitor:
         return self._scorer
 
     def _judged(self) -> int:
-        """Return the position up to which samples have been judged, or learned in place of that."""
-        collection, end = self._learner.collection, self._recording.end
-        if self.model is None and collection and collection.complete:
-            return collection.stop
-        return end if self._waiting is None else min(end, self._waiting)
-
-    def _rehearse(self) -> None:
-        """Bring a refit's detector to where the old one was, so that no alert comes or goes."""
-        if self.model and is_refit(self.model) and self._scorer and (tap := self._learner.tap):
-            past = tap.select(self._learner.rehearsal(self._judged())).table()
-            if len(past):
-                self._scorer.rehearse(past)
+        return self._handover.judged(self.model is not None)
 
     def _judge(self, position: int, aligned: Aligned) -> None:
         assert self._scorer
         events, attacked = self._alerter.events, "attack" in self._alerter.standing
-        first, peak = len(events), 0.0
+        peak, changes = 0.0, []
         for scored in self._scorer.score(aligned):
             told = len(events)
             alarms = self._alerter.follow(scored)
-            self._evidence.follow(scored, events[told:])
+            self._evidence.follow(scored, news := events[told:])
+            if news:
+                changes += [_change(alert) for alert in news if alert.kind == "attack"]
             if alarms:
                 since = len(alarms) - [*alarms[::-1], False].index(False)
                 peak = np.fmax.reduce(scored.scores[since:], initial=0.0 if since else peak)
-        self._heard, self._time = True, float(aligned.rows[-1, TIME])
-        changes = [_change(alert) for alert in events[first:] if alert.kind == "attack"]
+        self._heard, self._time = True, aligned.rows.item(-1, TIME)
         self._learner.follow(position, aligned.rows, attacked, changes, peak)
-
-    def _catch_up(self, position: int, wall: float) -> None:
-        """Judge some of the samples that have waited in the recording."""
-        tap, end = self._learner.tap, self._recording.end
-        if tap is None:
-            return
-        most = min(end, position + CATCH_UP_CELLS // self._aligner.channels.width)
-        while (count := min(most - position, self._learner.allowance(position, wall))) > 0:
-            stop = position + int(count)
-            rows = tap.select([(position, stop)]).table()
-            if len(rows) < stop - position:
-                self._on_drop("overflow", "samples that waited for a model could not be recorded")
-            if len(rows):
-                strays = [stray for stray in self._strays if stray.step <= rows[-1, STEP]]
-                del self._strays[: len(strays)]
-                self._judge(stop - len(rows), Aligned(rows, strays, (), self._aligner.cadences))
-            position = stop
-        self._waiting = position if position < end else None
 
     def _listen(self, model: Model, now: float) -> None:
         """Raise a blind alert if nothing at all has come for too long."""

@@ -1,6 +1,10 @@
 """Aligned samples, and the ring buffer that keeps the newest of them."""
 
 import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import starmap
+from struct import Struct
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,54 +24,45 @@ ABSENT = math.inf
 class Ring:
     """The newest `capacity` rows of a table."""
 
+    __slots__ = ("_bytes", "_end", "_is_full", "_width")
+
     def __init__(self, capacity: int, width: int) -> None:
-        self._cells = np.empty((capacity, width))
-        self._end = 0
-        self._length = 0
-
-    def __len__(self) -> int:
-        return self._length
-
-    @property
-    def capacity(self) -> int:
-        return len(self._cells)
-
-    @property
-    def width(self) -> int:
-        return int(self._cells.shape[1])
+        # As bytes, because numpy takes several times as long to store a single row.
+        self._bytes = np.empty(capacity * width).data.cast("B")
+        self._width, self._end, self._is_full = width, 0, False
 
     def append(self, rows: Table) -> None:
         """Add rows, overwriting the oldest once the ring is full."""
-        capacity, count = len(self._cells), len(rows)
-        if count > capacity:
-            rows, count = rows[-capacity:], capacity
-        room = capacity - self._end
-        if count <= room:
-            self._cells[self._end : self._end + count] = rows
+        ring, start = self._bytes, self._end
+        new = rows.tobytes()[-len(ring) :]
+        room = len(ring) - start
+        if len(new) < room:
+            self._end += len(new)
+            ring[start : self._end] = new
         else:
-            self._cells[self._end :] = rows[:room]
-            self._cells[: count - room] = rows[room:]
-        self._end = (self._end + count) % capacity
-        self._length = min(capacity, self._length + count)
+            self._end, self._is_full = len(new) - room, True
+            ring[start:], ring[: self._end] = new[:room], new[room:]
 
     def rows(self) -> Table:
         """Return a copy of the rows, oldest first."""
-        start = self._end - self._length
-        if start >= 0:
-            return self._cells[start : self._end].copy()
-        return np.concatenate([self._cells[start:], self._cells[: self._end]])
+        parts = self._bytes[self._end :] if self._is_full else b"", self._bytes[: self._end]
+        return np.frombuffer(bytearray().join(parts)).reshape(-1, self._width)
 
-    def find(self, step: int) -> list[float] | None:
-        """Return the sample at a step, if it is kept."""
-        found = np.flatnonzero(self._cells[: self._length, STEP] == step)
-        return list(self._cells[found[0]].tolist()) if len(found) else None
+    def widened(self, width: int) -> "Ring":
+        ring = Ring(len(self._bytes) // (8 * self._width), width)
+        ring.append(widened(self.rows(), width))
+        return ring
 
-    def resize(self, capacity: int, width: int) -> None:
-        """Make room for more rows or more sensors, keeping the newest rows."""
-        rows = widened(self.rows(), width)
-        self._cells = np.empty((capacity, width))
-        self._end = self._length = 0
-        self.append(rows)
+
+def table_of(rows: Sequence[Sequence[float]]) -> Table:
+    """Return rows of equal length as a table, in a fraction of the time that `np.array` takes."""
+    packed = bytearray().join(starmap(_packer(len(rows[0])), rows))
+    return np.ndarray((len(rows), len(rows[0])), float, packed)
+
+
+@lru_cache(256)
+def _packer(width: int) -> Callable[..., bytes]:
+    return Struct(f"{width}d").pack
 
 
 def widened(rows: Table, width: int) -> Table:

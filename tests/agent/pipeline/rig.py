@@ -10,7 +10,7 @@ import numpy as np
 from hankelwatch.pipeline import Monitor, MonitorSettings, learn_recordings
 from hankelwatch.pipeline.align.aligner import Aligner
 from hankelwatch.pipeline.learn.in_memory import MemoryRecording
-from hankelwatch.pipeline.samples import FIRST, STEP
+from hankelwatch.pipeline.samples import FIRST, STEP, widened
 from hankelwatch.readings import Frame, Rows
 from hankelwatch.simulation import SENSORS, Attack, record
 
@@ -137,5 +137,5 @@ def align(messages, period=1.0):
         aligner.push(message.topic, message.topic, message.frame, message.arrival)
 
     deliver(messages, push, look, linger=200)
-    table = np.concatenate([aligner.widened(table) for table in tables])
+    table = np.concatenate([widened(table, aligner.channels.width) for table in tables])
     return table[:, STEP], table[:, FIRST:], dropped

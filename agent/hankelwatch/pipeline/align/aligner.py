@@ -1,28 +1,24 @@
 """Frames from the bus or rows from a file in, aligned samples out."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import starmap
-from struct import Struct
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hankelwatch.errors import InputError
-from hankelwatch.pipeline.align.cadence import LEFT_OUT, ON_CHANGE, Cadence
-from hankelwatch.pipeline.align.channels import Channels, Route
+from hankelwatch.pipeline.align.cadence import Cadence, amended
+from hankelwatch.pipeline.align.channels import Channels, FrameShape, Route
 from hankelwatch.pipeline.align.clock import GRACE, LATENESS, Delivery
 from hankelwatch.pipeline.align.drops import OnDrop
 from hankelwatch.pipeline.align.lag import Lag
-from hankelwatch.pipeline.align.names import is_selected, matches
 from hankelwatch.pipeline.align.period import PLENTY, PeriodFinder
 from hankelwatch.pipeline.align.reorder import ReorderBuffer, Stray
 from hankelwatch.pipeline.align.stagger import Stagger
 from hankelwatch.pipeline.align.suspect_times import SuspectTimes
 from hankelwatch.pipeline.align.timeline import Timeline
 from hankelwatch.pipeline.metadata import Metadata
-from hankelwatch.pipeline.samples import ABSENT, FIRST, Table, widened
+from hankelwatch.pipeline.samples import ABSENT, BREAK, FIRST, STEP, TIME, Table, table_of, widened
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.state import Saved
 from hankelwatch.readings import Frame, Rows
@@ -30,8 +26,8 @@ from hankelwatch.text import listed
 from hankelwatch_detector import Model
 
 _FILE = "the recording"
-_TRAIN = 8
-"""Frames in a row, above which it pays to place them with numpy."""
+_BLOCK = 8
+"""Frames in a row, from which it pays to place them with numpy."""
 
 
 class Aligned(NamedTuple):
@@ -68,27 +64,23 @@ class Aligner:
         self._settings = settings
         self._on_drop = on_drop
         self._live = live
-        self._model: Model | None = None
         self._learned: list[Cadence] = []
         self._codes = settings.missing_values
         self._finder = PeriodFinder(on_drop)
-        self._whole = -1
-        """The cells of a frame that needs no other, once the period is known."""
-        self._train: list[tuple[float, float, Sequence[float]]] = []
-        """The time, arrival and values of such frames that have come in a row since `take`."""
-        self._train_shape: object = None
-        self._train_route = Route("", (), None, None)
+        self._leader: tuple[FrameShape, Route] | None = None
+        """Of the last frame since `take`, if that was a whole sample with a timestamp."""
+        self._followers: list[tuple[float, float, Sequence[float]]] = []
+        """The time, arrival and values of the like frames since, which are placed together."""
         self._ready: list[Table] = []
         self._assemble(period or 1.0)
 
     def follow(self, model: Model) -> None:
         """Take only this model's sensors from now on."""
-        if self._train:
-            self._place_train()
-        self._model, metadata = model, Metadata.of(model)
+        self._place_followers()
+        metadata = Metadata.of(model)
         self.cells = self.channels.follow(model.sensors, metadata.origins)
         self._codes = (*self._settings.missing_values, *metadata.missing_values)
-        self._learned = [self._cadence(name, metadata) for name in model.sensors]
+        self._learned = [metadata.cadence(name, self._settings) for name in model.sensors]
         self._inform_buffer()
 
     def follow_columns(
@@ -115,19 +107,15 @@ class Aligner:
     def push(self, device: str, source: str, frame: Frame, arrival: float) -> None:
         fields, values, time, held, _ = frame
         shape = device, source, fields, held
-        if self._train:
-            if shape == self._train_shape and time is not None:
-                self._train.append((time, arrival, values))
+        if self._leader:
+            if shape == self._leader[0] and time is not None:
+                self._followers.append((time, arrival, values))
                 return
-            self._place_train()
+            self._place_followers()
         route = self.channels.routes.get(shape) or self.route(*shape, arrival)
         clock, cells, picks, complaint = route
         if complaint:
             self._on_drop(*complaint)
-        elif len(cells) == self._whole and time is not None and not held:
-            self._train, self._train_shape = [(time, arrival, values)], shape
-            self._train_route = route
-            return
         if not cells:
             return
         if picks:
@@ -136,20 +124,26 @@ class Aligner:
         delivery = tuple.__new__(Delivery, (time, arrival, cells, values, held, 0))
         if self.period is None:
             self._finder.keep(clock, delivery)
-        elif odd := self._timeline.place(clock, delivery):
+            return
+        if odd := self._timeline.place(clock, delivery):
             self._suspects.examine(*odd)
+        if time is not None and len(cells) == len(self.channels.all) and not (held or complaint):
+            self._leader = shape, route
 
     def take(self, now: float, wall: float) -> Aligned | None:
         """Return the samples that are ready. `wall` is a steady clock, to measure the lag by."""
-        if self._train:
-            self._place_train()
+        if self._followers:
+            self._place_followers()
+        self._leader = None
         if self._finder.waiting:
             self._end_measuring()
         if self.period is None:
             return None
         timeline, buffer = self._timeline, self.buffer
-        timeline.settle(now)
-        self._suspects.settle(now)
+        if timeline.bursting:
+            timeline.settle(now)
+        if self._suspects.waiting:
+            self._suspects.settle(now)
         self.last_quiet = now - (buffer.arrival or now)
         if not buffer and not self._ready:
             return None
@@ -160,15 +154,12 @@ class Aligner:
         if patience > GRACE:
             # The long wait is for devices that are behind, and not for what all have passed.
             through = min((c.step for c in timeline.clocks.values()), default=-1) - LATENESS - 1
-        rows = buffer.close(now, through)
-        if self._ready:
-            ready, self._ready = [*self._ready, *([] if rows is None else [rows])], []
-            rows = np.concatenate([self.widened(each) for each in ready])
-        return self._aligned(rows)
+        return self._release(now, through)
 
     def take_rows(self, columns: tuple[str, ...], rows: Rows) -> Iterator[Aligned]:
         """Take consecutive rows of a file, and yield the samples that they complete."""
         route = self.channels.routes.get(("", "", columns, False)) or self.route("", "", columns)
+        route = route._replace(clock=_FILE)
         picks = slice(None) if route.picks is None else list(route.picks)
         values = np.where(np.isfinite(rows.values[:, picks]), rows.values[:, picks], ABSENT)
         if rows.bad is not None:
@@ -182,25 +173,19 @@ class Aligner:
         for start in range(0, len(said), PLENTY):
             part = said[start : start + PLENTY]
             # The last few go one by one, since the next rows may still add to their samples.
-            bulk = part[: -LATENESS - 3]
-            first = self._timeline.skip(_FILE, times[bulk], None) if len(bulk) else None
-            if first is not None:
-                yield from self._close(math.inf)
-                table = np.full((len(bulk), self.buffer.width), ABSENT)
-                table[:, :FIRST], table[:, route.cells] = _heads(first, times[bulk]), values[bulk]
-                self.buffer.bypass(table, numbers[bulk].tolist(), 0.0)
-                yield from filter(None, [self._aligned(table)])
-                part = part[len(bulk) :]
+            block = part[: -LATENESS - 3]
+            if len(block) and self._place_block(route, times[block], values[block], numbers[block]):
+                part = part[len(block) :]
             for number, time, row in zip(
                 numbers[part].tolist(), times[part].tolist(), values[part].tolist(), strict=True
             ):
-                self._place(_FILE, Delivery(time, 0.0, route.cells, row, False, number))
-            yield from self._close(self._timeline.head - LATENESS - 2)
+                self._place(route.clock, Delivery(time, 0.0, route.cells, row, False, number))
+            yield from filter(None, [self._release(0.0, self._timeline.head - LATENESS - 2)])
 
     def finish(self) -> Iterator[Aligned]:
         """Yield what is left at the end of a file."""
         self._suspects.finish()
-        yield from self._close(math.inf)
+        yield from filter(None, [self._release(0.0, math.inf)])
 
     def route(
         self,
@@ -227,10 +212,6 @@ class Aligner:
         waiting = (c.suspect[0].delivery.row for c in self._timeline.clocks.values() if c.suspect)
         return min(waiting, default=self.rows_taken)
 
-    def widened(self, rows: Table) -> Table:
-        """Return earlier rows with a cell for every sensor known now."""
-        return widened(rows, self.channels.width)
-
     def clock_offsets(self) -> dict[str, float]:
         clocks = self._timeline.clocks.values()
         return {clock.device: clock.shift for clock in clocks if abs(clock.shift) >= 0.001}
@@ -253,49 +234,67 @@ class Aligner:
             if self.period is None:
                 return
             self._assemble(self.period)
-            if self._model:
-                metadata = Metadata.of(self._model)
-                self._learned = [self._cadence(name, metadata) for name in self._model.sensors]
             self._inform_buffer()
         while self._finder.waiting:
             self._place(*self._finder.waiting.popleft())
         self._finder.forget_times()
 
-    def _place_train(self) -> None:
-        """Place frames that each hold a whole sample: in one go, if they are many and in order."""
-        train, self._train = self._train, []
-        clock, cells, picks, _ = self._train_route
-
-        def delivery(time: float, arrival: float, values: Sequence[float]) -> Delivery:
-            values = [values[index] for index in picks] if picks else values
-            return tuple.__new__(Delivery, (time, arrival, cells, values, False, 0))
-
-        # The first shows whether its device had paused.
-        self._place(clock, delivery(*train[0]))
-        if len(train) > _TRAIN:
-            if (rows := self.buffer.close(train[0][1])) is not None:
-                self._ready.append(rows)
-            stamps, arrivals, lists = zip(*train[1:], strict=True)
-            times = np.array(stamps)
-            last = delivery(*train[-1])
-            if not self.buffer and (first := self._timeline.skip(clock, times, last)) is not None:
-                packed = b"".join(starmap(Struct(f"{len(lists[0])}d").pack, lists))
-                values = np.frombuffer(packed).reshape(len(lists), -1)
-                heads = _heads(first, times + self._timeline.clocks[clock].shift)
-                self._ready.append(np.hstack([heads, values[:, picks] if picks else values]))
-                self.buffer.bypass(self._ready[-1], (), arrivals[-1])
-                return
-        for each in train[1:]:
-            self._place(clock, delivery(*each))
-
     def _place(self, device: str, delivery: Delivery) -> None:
         if odd := self._timeline.place(device, delivery):
             self._suspects.examine(*odd)
 
-    def _close(self, through: float) -> Iterator[Aligned]:
-        yield from filter(None, [self._aligned(self.buffer.close(0.0, through))])
+    def _place_followers(self) -> None:
+        frames, leader = self._followers, self._leader
+        self._followers, self._leader = [], None
+        if not (frames and leader):
+            return
+        clock, cells, picks, _ = route = leader[1]
+        times, arrivals, lists = zip(*frames, strict=True)
+        if picks:
+            lists = tuple([values[index] for index in picks] for values in lists)
+        if len(frames) >= _BLOCK:
+            self._close(arrivals[0])
+            last = Delivery(times[-1], arrivals[-1], cells, lists[-1])
+            if not self.buffer and self._place_block(
+                route, np.array(times), table_of(lists), last=last
+            ):
+                return
+        for time, arrival, values in zip(times, arrivals, lists, strict=True):
+            self._place(clock, tuple.__new__(Delivery, (time, arrival, cells, values, False, 0)))
 
-    def _aligned(self, rows: Table | None) -> Aligned | None:
+    def _place_block(
+        self,
+        route: Route,
+        times: Table,
+        values: Table,
+        numbers: Iterable[int] = (),
+        last: Delivery | None = None,
+    ) -> bool:
+        """Make samples of the only device's next steps in one go, if that is what these are.
+
+        A file's rows have `numbers`. On the bus, `last` is the delivery of the last of them.
+        """
+        first = self._timeline.skip(route.clock, times, last)
+        if first is None:
+            return False
+        self._close(0.0, math.inf)
+        table = np.full((len(times), self.buffer.width), ABSENT)
+        table[:, STEP], table[:, BREAK] = first + np.arange(len(times)), 0
+        table[:, TIME] = times + self._timeline.clocks[route.clock].shift
+        table[:, route.cells] = values
+        self.buffer.bypass(table, numbers, last.arrival if last else 0.0)
+        self._ready.append(table)
+        return True
+
+    def _close(self, now: float, through: float = -math.inf) -> None:
+        if (rows := self.buffer.close(now, through)) is not None:
+            self._ready.append(rows)
+
+    def _release(self, now: float, through: float) -> Aligned | None:
+        rows = self.buffer.close(now, through)
+        if self._ready:
+            ready, self._ready = [*self._ready, *([] if rows is None else [rows])], []
+            rows = np.concatenate([widened(each, self.channels.width) for each in ready])
         if rows is None:
             return None
         strays = self.buffer.take_strays()
@@ -305,34 +304,16 @@ class Aligner:
         late = self.channels.cells_of(self.lag.late) if self.lag.late else ()
         return tuple.__new__(Aligned, (rows, strays, late, self.cadences))
 
-    def _cadence(self, sensor: str, metadata: Metadata) -> Cadence:
-        """Return how a sensor was learned to report, as the settings amend it."""
-        settings = self._settings
-        names = metadata.names(sensor, settings)
-        if not is_selected(names, settings):
-            return LEFT_OUT
-        on_change = matches(names, settings.on_change)
-        cadence = ON_CHANGE if on_change else metadata.cadences.get(sensor, Cadence())
-        return cadence.amended(self.period, settings.stale_after) if self.period else cadence
-
     def _inform_buffer(self, arrival: float = -math.inf) -> None:
         """Tell the buffer which sensors there are, and which of them to wait for."""
-        channels = self.channels
-        self._whole = len(channels.all) if self.period and channels.all else -1
+        channels, stale_after = self.channels, self._settings.stale_after
         if self.buffer.width < channels.width:
             self.buffer.widen(channels.width, arrival)
         cadences = tuple(
-            replace(cadence, hold=math.inf, rate=0)
-            if channels.all[cell - FIRST].on_change
-            else cadence
+            amended(cadence, self.period, stale_after, channels.all[cell - FIRST].on_change)
             for cell, cadence in zip(self.cells, self._learned, strict=True)
         )
         if cadences != self.cadences:
             self.cadences = cadences
         wanted = range(FIRST, channels.width) if channels.learning else self.cells
         self.buffer.expect(wanted, dict(zip(self.cells, cadences, strict=True)))
-
-
-def _heads(first: int, times: Table) -> Table:
-    """Return the STEP, TIME and BREAK of samples at consecutive steps."""
-    return np.column_stack([first + np.arange(len(times)), times, np.zeros(len(times))])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 MAX_HOLE = 10
 """Empty steps that the detector bridges, and for which a regular sensor may say nothing."""
@@ -30,14 +31,25 @@ class Cadence:
             return 0
         return HELD_INTERVALS / self.hold if self.hold else MOSTLY
 
-    def amended(self, period: float, stale_after: float | None) -> "Cadence":
-        """Return the cadence with the user's `stale_after`, or else with the least that is fair."""
-        if stale_after is None:
-            return replace(self, stale=max(self.stale, MIN_SILENCE / period))
-        stale = max(1.0, stale_after / period)
-        return replace(self, hold=stale if self.hold == self.stale else self.hold, stale=stale)
-
 
 ON_CHANGE = Cadence(hold=math.inf, rate=0)
 LEFT_OUT = Cadence(stale=math.inf, rate=0)
 """A sensor of the model that the settings exclude, and that is never missed."""
+
+
+@lru_cache(1024)
+def amended(
+    cadence: Cadence, period: float | None, stale_after: float | None, on_change: bool
+) -> Cadence:
+    """Return a learned cadence with the user's `stale_after`, or else with the least that is fair.
+
+    `on_change` says that the bus or the settings make the sensor's value stand.
+    """
+    if period and cadence != LEFT_OUT:
+        if stale_after is None:
+            cadence = replace(cadence, stale=max(cadence.stale, MIN_SILENCE / period))
+        else:
+            stale = max(1.0, stale_after / period)
+            hold = stale if cadence.hold == cadence.stale else cadence.hold
+            cadence = replace(cadence, hold=hold, stale=stale)
+    return replace(cadence, hold=math.inf, rate=0) if on_change else cadence

@@ -20,6 +20,9 @@ _UNNAMED = ("value", "val", "v")
 _MAX_ROUTED_FIELDS = 20_000
 """Bounds the cache of routes against devices that keep changing their fields."""
 
+FrameShape = tuple[str, str, tuple[str, ...], bool]
+"""A frame's device, source and fields, and whether it is held."""
+
 
 @dataclass(slots=True)
 class Channel:
@@ -54,7 +57,7 @@ class Channels:
         self._limited = limited
         self.unknown: dict[str, None] = {}
         self.passed_over: dict[str, None] = {}
-        self.routes: dict[tuple[str, str, tuple[str, ...], bool], Route] = {}
+        self.routes: dict[FrameShape, Route] = {}
         self._settings = settings
         self.learning = True
         self._by_name: dict[str, int] = {}

@@ -71,20 +71,21 @@ class ZeroOrderHold:
 
     def expect(self, cadences: Sequence[Cadence]) -> None:
         self._hold = np.array([cadence.hold for cadence in cadences], dtype=float)
-        self._stale = np.array([cadence.stale for cadence in cadences], dtype=float)
-        self.patience = float(self._stale.min()) * self._period
+        self.stale = np.array([cadence.stale for cadence in cadences], dtype=float)
+        self._stands, self._unheld = self._hold == math.inf, self._hold == 0
+        self.patience = float(self.stale.min()) * self._period
         """The seconds after which the first sensor would count as silent."""
 
     def forget(self, keep: Mask) -> None:
         """Stop holding the values that would stand for ever, but for these."""
-        self._value[(self._hold == math.inf) & ~keep] = np.nan
+        self._value[self._stands & ~keep] = np.nan
 
     def silence_by(self, step: float) -> Silence | None:
         """Say when one more sensor falls silent, if nothing at all is read before `step`."""
         if self.step is None:
             return None
-        standing = (self._hold == math.inf) & np.isfinite(self._value)
-        due = np.where(standing, math.inf, np.floor(self._good_at + self._stale) + 1)
+        standing = self._stands & np.isfinite(self._value)
+        due = np.where(standing, math.inf, np.floor(self._good_at + self.stale) + 1)
         coming = np.where(due > self.step, due, math.inf)
         first = max(float(coming.min()), self.step + 1)
         if first >= step:
@@ -98,22 +99,19 @@ class ZeroOrderHold:
 
     def fill(self, rows: Table) -> Iterator[Stretch]:
         """Yield the rows as stretches of consecutive steps. The rows may be changed in place."""
-        first, last = rows[0, STEP], rows[-1, STEP]
-        if (
-            self._all_well
-            and first - 1 == self.step
-            and last - first == len(rows) - 1
-            and np.isfinite(rows).all()
-            and (rows[0, BREAK] == 0 if first == last else not rows[:, BREAK].any())
-        ):
-            self._read_at[:] = self._good_at[:] = self.step = float(last)
-            self._value, self.time = rows[-1, FIRST:].copy(), float(rows[-1, TIME])
+        first, last = rows.item(0, STEP), rows.item(-1, STEP)
+        follows = first - 1 == self.step and last - first == len(rows) - 1
+        follows = follows and not (rows.item(0, BREAK) if first == last else rows[:, BREAK].any())
+        if follows and self._all_well and np.count_nonzero(np.isfinite(rows)) == rows.size:
+            self._read_at.fill(last)
+            self._good_at.fill(last)
+            self.step, self.time, self._value = last, rows.item(-1, TIME), rows[-1, FIRST:].copy()
             yield Stretch(rows)
             return
         if self.step is None:
-            self.step, self.time = float(first) - 1, float(rows[0, TIME]) - self._period
+            self.step, self.time = first - 1, rows.item(0, TIME) - self._period
             self._good_at[:] = self.step
-        if len(rows) == 1 and first - 1 == self.step and not rows[0, BREAK]:
+        if follows and len(rows) < _CHUNK:
             yield self._stretch(rows, False)
             return
         holes = np.diff(rows[:, STEP], prepend=self.step) - 1
@@ -137,10 +135,11 @@ class ZeroOrderHold:
 
     def _stretch(self, given: Table, after_gap: bool) -> Stretch:
         assert self.step is not None
-        silence = self.silence_by(given[0, STEP]) if after_gap else None
-        start = given[0, STEP] if after_gap else self.step + 1
+        first, last = given.item(0, STEP), given.item(-1, STEP)
+        silence = self.silence_by(first) if after_gap else None
+        start = first if after_gap else self.step + 1
         skipped = start - self.step - 1
-        steps = np.arange(start, given[-1, STEP] + 1)
+        steps = np.arange(start, last + 1)
         heard = None
         rows = given
         if len(steps) > len(given):
@@ -156,23 +155,23 @@ class ZeroOrderHold:
         cells, step = rows[:, FIRST:], steps[:, None]
         present = cells != ABSENT
         fresh = np.isfinite(cells)
-        read_at = np.maximum.accumulate(np.where(present, step, self._read_at), axis=0)
+        read_at = _newest(step, present, self._read_at)
         value = _carried(cells, present, self._value)
         cells[:] = np.where(step - read_at <= self._hold, value, np.nan)
 
-        good = fresh | ((self._hold == math.inf) & np.isfinite(cells))
-        good_at = np.maximum.accumulate(np.where(good, step, self._good_at), axis=0)
+        good = fresh | (self._stands & np.isfinite(cells))
+        good_at = _newest(step, good, self._good_at)
         # One reading does not end a regular sensor's silence, or a slow one would flap.
-        waited = step - np.concatenate([self._good_at[None], good_at[:-1]]) - 1
-        shaky = _carried((waited > self._stale) & (self._hold == 0), good, self._shaky)
+        before = np.vstack([self._good_at, good_at[:-1]]) if len(rows) > 1 else self._good_at
+        shaky = _carried((step - 1 - before > self.stale) & self._unheld, good, self._shaky)
         ages = step - good_at
-        silent = (ages > self._stale) | shaky
+        silent = (ages > self.stale) | shaky
 
-        self.step, self.time = float(steps[-1]), float(rows[-1, TIME])
+        self.step, self.time = last, rows.item(-1, TIME)
         self._value, self._read_at = value[-1].copy(), read_at[-1].copy()
         self._good_at, self._shaky = good_at[-1].copy(), shaky[-1].copy()
-        self._all_well = bool(fresh[-1].all() and not silent[-1].any())
-        if not silent.any():
+        self._all_well = False not in fresh[-1].tolist() and True not in silent[-1].tolist()
+        if not np.count_nonzero(silent):
             return Stretch(rows, after_gap, skipped, silence, heard=heard, fresh=fresh)
         return Stretch(rows, after_gap, skipped, silence, silent, heard, ages, fresh)
 
@@ -183,3 +182,9 @@ def _carried(cells: NDArray[Any], known: Mask, before: NDArray[Any]) -> NDArray[
         return np.where(known, cells, before)
     index = np.maximum.accumulate(np.where(known, np.arange(1, len(cells) + 1)[:, None], 0), axis=0)
     return np.take_along_axis(np.vstack([before, cells]), index, axis=0)
+
+
+def _newest(steps: Table, known: Mask, before: Table) -> Table:
+    """Return, for each cell, the step of the last known one at or above it in its column."""
+    found = np.where(known, steps, before)
+    return found if len(found) == 1 else np.maximum.accumulate(found, axis=0)

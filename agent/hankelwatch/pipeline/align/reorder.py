@@ -2,16 +2,14 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
-
-import numpy as np
 
 from hankelwatch.pipeline.align.cadence import LEFT_OUT, Cadence
 from hankelwatch.pipeline.align.clock import GRACE, LATENESS, Delivery
 from hankelwatch.pipeline.align.drops import OnDrop
-from hankelwatch.pipeline.samples import ABSENT, BREAK, FIRST, STEP, TIME, Ring, Table
+from hankelwatch.pipeline.samples import ABSENT, BREAK, FIRST, STEP, TIME, Ring, Table, table_of
 from hankelwatch.pipeline.state import Saved
 
 MAX_OPEN_CELLS = 500_000
@@ -92,7 +90,7 @@ class ReorderBuffer:
         """Add cells. After a new sensor, others may follow, so no sample counts as complete yet."""
         for sample in self._open.values():
             sample.row.extend([ABSENT] * (width - self.width))
-        self._closed.resize(MEMORY, width)
+        self._closed = self._closed.widened(width)
         self.width, self._widened, self._last = width, arrival, [-math.inf]
 
     def expect(self, cells: Iterable[int], cadences: Mapping[int, Cadence]) -> None:
@@ -158,7 +156,7 @@ class ReorderBuffer:
         if step in self._open:
             self._open[step].row[BREAK] = 1.0
 
-    def bypass(self, rows: Table, numbers: Sequence[int], arrival: float) -> None:
+    def bypass(self, rows: Table, numbers: Iterable[int], arrival: float) -> None:
         """Take note of frames or rows that made whole samples on their own."""
         pace = min(self._period, abs(arrival - self._head_arrival) / len(rows))
         self._pace = max(pace, 0.7 ** len(rows) * self._pace)
@@ -168,7 +166,7 @@ class ReorderBuffer:
         self._closed.append(rows)
         if self.on_place:
             for step, number in enumerate(numbers, int(rows[0, STEP])):
-                self.on_place(number, step, True)
+                self.on_place(int(number), step, True)
 
     def close(self, now: float, through: float = -math.inf) -> Table | None:
         """Return the samples that are ready, in order. Steps up to `through` wait no longer."""
@@ -207,7 +205,7 @@ class ReorderBuffer:
             self.floor = step + 1
         if not rows:
             return None
-        table, self._last = np.array(rows, dtype=float), rows[-1]
+        table, self._last = table_of(rows), rows[-1]
         self._closed.append(table)
         return table
 
@@ -261,7 +259,10 @@ class ReorderBuffer:
             return None
         if step in self._open:
             return self._open[step].row
-        return self._last if self._last[STEP] == step else self._closed.find(step)
+        if self._last[STEP] == step:
+            return self._last
+        closed = self._closed.rows()
+        return next(iter(closed[closed[:, STEP] == step].tolist()), None)
 
     def _put_again(
         self,

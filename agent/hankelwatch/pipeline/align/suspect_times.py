@@ -38,15 +38,15 @@ class SuspectTimes:
         self._buffer = buffer
         self._on_drop = on_drop
         self._live = live
-        self._waiting: dict[str, DeviceClock] = {}
+        self.waiting: dict[str, DeviceClock] = {}
 
     def settle(self, now: float) -> None:
         """Decide the suspects that only the passing of time can."""
-        for clock in tuple(self._waiting.values()) if self._waiting else ():
+        for clock in tuple(self.waiting.values()):
             if clock.suspect:
                 self._weigh(clock, now)
             if not clock.suspect:
-                del self._waiting[clock.device]
+                del self.waiting[clock.device]
 
     def finish(self) -> None:
         """Decide every suspect, since nothing more will come."""
@@ -90,7 +90,7 @@ class SuspectTimes:
             self._timeline.accept(clock, time, delivery)
             return
         clock.suspect.append(SuspectTime(delivery, time, self._timeline.head_at(delivery.arrival)))
-        self._waiting[clock.device] = clock
+        self.waiting[clock.device] = clock
         self._weigh(clock, delivery.arrival)
         if len(clock.suspect) >= MAX_WAITING:
             self._release(clock, self._timeline.head)

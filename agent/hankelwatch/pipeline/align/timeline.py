@@ -42,7 +42,7 @@ class Timeline:
         self._punctual = (REACH + 0.3) * period
         self._buffer = buffer
         self._anchor: DeviceClock | None = None
-        self._bursting: dict[str, DeviceClock] = {}
+        self.bursting: dict[str, DeviceClock] = {}
 
     def place(self, device: str, delivery: Delivery) -> Odd | None:
         """Put a delivery into its step, or give it back if its time does not follow."""
@@ -115,7 +115,7 @@ class Timeline:
 
     def settle(self, now: float) -> None:
         """Place whatever was waiting only for time to pass."""
-        for clock in tuple(self._bursting.values()) if self._bursting else ():
+        for clock in tuple(self.bursting.values()):
             if abs(now - clock.burst[-1].arrival) > _BURST * self.period:
                 self._end_burst(clock)
 
@@ -190,12 +190,12 @@ class Timeline:
             self._end_burst(clock)
             return self.place(clock.device, delivery)
         clock.burst.append(delivery)
-        self._bursting[clock.device] = clock
+        self.bursting[clock.device] = clock
         return None
 
     def _end_burst(self, clock: DeviceClock) -> None:
         """Give readings that were held up the steps that their device missed."""
-        burst, clock.burst = self._bursting.pop(clock.device).burst, []
+        burst, clock.burst = self.bursting.pop(clock.device).burst, []
         missed = self.position(clock, burst[-1].arrival) - clock.phase - clock.step
         held_up = len(burst) > 2 or len(burst) > missed - 0.9
         due = self._origin + (clock.step + clock.phase) * self.period - clock.shift

@@ -6,6 +6,7 @@ was left out for its date adds one. So however readings are lost, a sensor passe
 over any stretch of time, its judged readings fall that far short of two thirds of those due.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,13 +36,16 @@ class Coverage:
 
     def expect(self, cadences: Sequence[Cadence]) -> None:
         # A sensor with no fixed interval counts as read at each step at which its value stands.
-        self._regular = np.array([cadence.rate > 0 for cadence in cadences])
-        self._due = np.array([0.0 if c == LEFT_OUT else c.rate or 1.0 for c in cadences])
+        self._irregular = np.array([cadence.rate == 0 for cadence in cadences])
+        due = np.array([0.0 if c == LEFT_OUT else c.rate or 1.0 for c in cadences], float)
+        self._owed, self._limit = SHARE * due, LIMIT + self._warm_up * due
+        self._weights = np.divide(1, due * np.count_nonzero(due), out=0 * due, where=due > 0)
+        """What one reading adds to the share of a sample's that were judged."""
         self._stale = np.array([cadence.stale for cadence in cadences])
 
     def ratio(self, quiet_steps: float = 0) -> float:
         """Return the share of the readings due lately that were judged."""
-        return float(np.clip(1 - self._missed, 0, 1) * _FADE**quiet_steps)
+        return min(1.0, max(0.0, 1 - self._missed)) * math.pow(_FADE, quiet_steps)
 
     def note_all_judged(self, count: int) -> bool:
         """Take the short way for samples that lack nothing, if no sensor has ground to make up."""
@@ -53,35 +57,34 @@ class Coverage:
         """Return (samples, sensors): which sensors are too thinly judged, or None if none is."""
         got = np.isfinite(stretch.rows[:, FIRST:]) & judged[:, None]
         if stretch.fresh is not None:
-            got &= stretch.fresh | ~self._regular
-        due, wanted = self._due, self._due > 0
-        changes = SHARE * due - got + (0 if refused is None else refused & wanted)
+            got &= stretch.fresh | self._irregular
+        changes = self._owed - got
+        if refused is not None:
+            changes += refused & (self._owed > 0)
         if stretch.silent is not None:
             # An alert tells of a silence already. Only the steps that led up to it count.
             changes[stretch.silent] = 0
-        changes[0] += SHARE * due * np.minimum(stretch.skipped, self._stale)
+        if stretch.skipped:
+            changes[0] += self._owed * np.minimum(stretch.skipped, self._stale)
+            self._missed = 1 - (1 - self._missed) * _FADE**stretch.skipped
+        for share in got.dot(self._weights).tolist():
+            self._missed += (1 - _FADE) * (1 - share - self._missed)
 
-        missed = 1 - (got[:, wanted] / due[wanted]).sum(axis=1) / max(1, int(wanted.sum()))
-        self._missed = 1 - (1 - self._missed) * _FADE**stretch.skipped
-        weights = (1 - _FADE) * _FADE ** np.arange(len(got))[::-1]
-        self._missed = self._missed * _FADE ** len(got) + float(weights @ missed)
-
-        limit = LIMIT + self._warm_up * due
-        sums = self._shortfall + changes.cumsum(axis=0)
-        shortfalls = sums - np.minimum(0, np.minimum.accumulate(sums, axis=0))
-        thin = None
-        if self._thin.any() or (shortfalls > limit).any():
-            thin = np.array([self._step(change, limit) for change in changes])
+        sums = self._shortfall + (changes.cumsum(axis=0) if len(got) > 1 else changes)
+        lowest = np.minimum.accumulate(sums, axis=0) if len(got) > 1 else sums
+        shortfalls, thin = sums - np.minimum(0, lowest), None
+        if np.count_nonzero((shortfalls > self._limit) | self._thin):
+            thin = np.array([self._step(change) for change in changes])
         else:
             self._shortfall = shortfalls[-1].copy()
-        self._settled = not self._shortfall.any()
+        self._settled = not np.count_nonzero(self._shortfall)
         return thin
 
-    def _step(self, change: Table, limit: Table) -> Mask:
-        shortfall = self._shortfall + change
-        if ((shortfall > limit) & ~self._thin).any():
+    def _step(self, change: Table) -> Mask:
+        shortfall, limit = self._shortfall + change, self._limit
+        if np.count_nonzero((shortfall > limit) & ~self._thin):
             # Those that are half way are named with it, and not each in an alert of its own.
             self._thin = self._thin | (shortfall > limit / 2)
-        self._shortfall = shortfall.clip(0, limit)
-        self._thin = self._thin & (self._shortfall > 0)
+        self._shortfall = np.minimum(np.maximum(shortfall, 0), limit)
+        self._thin = np.where(self._shortfall > 0, self._thin, False)
         return self._thin

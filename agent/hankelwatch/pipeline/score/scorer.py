@@ -184,7 +184,7 @@ class Scorer:
         if findings:
             scored.findings = findings
             scored.scores = np.fmax(scores, [1.0 if found else np.nan for found in findings])
-        peak = float(scored.scores[0] if len(rows) == 1 else np.fmax.reduce(scored.scores))
+        peak = scored.scores.item() if len(rows) == 1 else float(np.fmax.reduce(scored.scores))
         if peak == peak and (self.peak is None or peak > self.peak):
             self.peak = peak
 
@@ -202,9 +202,10 @@ class Scorer:
         blind = scored.blind = np.zeros(scored.expected.shape, np.int8)
         if stretch.ages is not None:
             scored.ages = stretch.ages
-            blind[stretch.ages > [cadence.stale / 2 for cadence in self._cadences]] = Blind.FADING
+            blind[stretch.ages > self.hold.stale / 2] = Blind.FADING
         if thin is not None:
             blind[thin] = Blind.THIN
-        blind[:, [column for column, cell in enumerate(self._cells) if cell in late]] = Blind.LATE
+        if late:
+            blind[:, [at for at, cell in enumerate(self._cells) if cell in late]] = Blind.LATE
         if stretch.silent is not None:
             blind[stretch.silent] = Blind.SILENT
