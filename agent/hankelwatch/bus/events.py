@@ -77,8 +77,10 @@ class Dropped:
 Event = Connected | Subscribed | Trouble | Limitation | Published | Dropped
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Batch:
+    """Not frozen, which would triple the cost of making one for every lone message."""
+
     messages: list[Message]
     events: list[Event]
     """These do not wait their turn behind a backlog of messages."""

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import Counter, defaultdict, deque
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 
@@ -21,7 +21,7 @@ _MAX_BRANCHES = 10_000  # with more, fewer levels are told apart, so that sheddi
 _MAX_EVENTS = 10_000  # reached only if the consumer is stuck; repeated troubles then go unsaid
 
 
-@dataclass
+@dataclass(slots=True)
 class _Chunk:
     messages: list[Message]
     size: int
@@ -90,15 +90,18 @@ class Inbox:
         if pause > 0 and len(self._chunks) < 2:
             time.sleep(pause)
             timeout -= pause
-        with suppress(Empty):
-            self._bell.get(timeout=0 if self._chunks else max(timeout, 0))
+        try:  # noqa: SIM105 (`suppress` takes three more calls for every lone message)
+            self._bell.get(timeout=0 if self._chunks or timeout < 0 else timeout)
+        except Empty:
+            pass
         with self.filling if self._chunks else nullcontext(), self._lock:
             chunk = self._chunks.popleft() if self._chunks else _Chunk([], 0)
             self._size -= chunk.size
             self.backlog -= len(chunk.messages)
-            events = [*self._events, *self._dropped.values()]
-            self._events.clear()
-            self._dropped.clear()
+            events, self._events = self._events, []
+            if self._dropped:
+                events += self._dropped.values()
+                self._dropped.clear()
         now = time.monotonic()
         if chunk.messages and self._traffic.is_dense(len(chunk.messages), now):
             self._gather_until = now + GATHER_SECONDS

@@ -8,7 +8,6 @@ import re
 import socket
 import ssl
 import time
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from paho.mqtt import __version__ as paho_version
@@ -111,11 +110,11 @@ class Wire:
         if self._websocket:
             framed += self._websocket.wrap(self.unsent)
             self.unsent.clear()
-        if framed:
-            # A failed write is also seen by the next read, after whatever the broker said last.
-            with suppress(OSError):
-                while framed:
-                    del framed[: self.stream.send(framed[:_WRITE_BYTES])]
+        while framed:
+            try:
+                del framed[: self.stream.send(framed[:_WRITE_BYTES])]
+            except OSError:  # the next read sees it too, after whatever the broker said last
+                return
 
     def recv(self, buffer_size: int) -> bytes:
         control = self.reader.control

@@ -47,6 +47,9 @@ LEAST_LOOKS, LOOK_SECONDS = 4, 5.0
 if each would otherwise wait longer than this. An alert or a change of state renews it at once."""
 LEAST_NUDGES, NUDGE_SECONDS = 16, 1.0
 """The same for telling monitors the time, by which they notice silence."""
+ROUND_MONITORS_A_SECOND, ROUND_SECONDS = 50, 2.0
+"""Looking for a fit that is due, and for obstacles to readiness, goes through all the monitors. It
+keeps to this pace, but is done at least this often."""
 CHORE_SECONDS, CHORE_SHARE = 0.001, 0.25
 """A slice of a tick lasts this long, or this share of the batch before it if that is longer. An
 alert thus never waits for a whole tick, and a tick is not starved by a flood."""
@@ -78,7 +81,7 @@ class Engine:
         self._to_look_at: list[Supervisor] = []
         self._to_nudge: list[Supervisor] = []
         self._chores: Iterator[None] | None = None
-        self._next_tick = self._traces_due = 0.0
+        self._next_tick = self._next_round = self._traces_due = 0.0
         self._now = time.time()
 
     def start(self, models: dict[str, Model]) -> list[Thread]:
@@ -107,7 +110,8 @@ class Engine:
         began = time.monotonic()
         self._take(batch)
         for worker in self._workers:
-            worker.collect()
+            if worker.pending:
+                worker.collect()
         now = self.health.beat = time.monotonic()
         self.has_ticked = now >= self._next_tick
         if self.has_ticked and not self._chores:
@@ -273,9 +277,13 @@ class Engine:
         self.announcer.send_alerts()
         self.announcer.send_own(now)
         yield from self.saver.tick(now)
-        self.fitter.tick()
         self._note_traces(now)
-        self.health.tick(self._waiting, now)
+        if now >= self._next_round:
+            count = len(self.roster.supervisors)
+            self._next_round = now + min(ROUND_SECONDS, count / ROUND_MONITORS_A_SECOND)
+            self.fitter.tick()
+            yield
+            self.health.tick(self._waiting, now)
 
     def _next_in_turn(
         self, queue: list[Supervisor], least: int, seconds: float

@@ -5,7 +5,7 @@ of the same monitors line up. Lanes take turns.
 """
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from queue import SimpleQueue
 from threading import Thread
@@ -54,22 +54,21 @@ class Lanes:
             self._fresh.append(key)
         return self.open[key]
 
-    def add(self, key: str, message: Message) -> None:
-        lane = self.lane(key, message[3])
-        lane.messages.append(message)
-        self._weigh(lane, message, 1)
-        while message[3] - lane.messages[0][3] > MAX_WAIT:
-            self._on_shed(self.take(lane)[0])
-        if self._size > MAX_BYTES:
+    def add(self, key: str, messages: Sequence[Message]) -> None:
+        lane = self.lane(key, messages[0][3])
+        lane.messages += messages
+        self._weigh(lane, messages, 1)
+        while messages[-1][3] - lane.messages[0][3] > MAX_WAIT:
+            self._shed(lane, 1)
+        while self._size > MAX_BYTES:
             fullest = max(self.open.values(), key=lambda each: each.size)
-            for _ in range(len(fullest.messages) // 8 + 1):
-                self._on_shed(self.take(fullest)[0])
+            self._shed(fullest, len(fullest.messages) // 8 + 1)
 
-    def take(self, lane: Lane) -> Message:
-        message = lane.messages.popleft()
-        lane.arrival = message[3]
-        self._weigh(lane, message, -1)
-        return message
+    def take(self, lane: Lane, count: int) -> list[Message]:
+        messages = [lane.messages.popleft() for _ in range(count)]
+        lane.arrival = messages[-1][3]
+        self._weigh(lane, messages, -1)
+        return messages
 
     def turns(self) -> Iterator[Lane]:
         """Yield the lanes round and round while any has work, those that have just opened first."""
@@ -82,8 +81,12 @@ class Lanes:
                 if lane.job is None and not lane.messages:
                     del self.open[key]
 
-    def _weigh(self, lane: Lane, message: Message, sign: int) -> None:
-        size = sign * (len(message[0]) + len(message[1]) + _MESSAGE_OVERHEAD)
+    def _shed(self, lane: Lane, count: int) -> None:
+        for message in self.take(lane, count):
+            self._on_shed(message[0])
+
+    def _weigh(self, lane: Lane, messages: Sequence[Message], sign: int) -> None:
+        size = sign * sum([len(each[0]) + len(each[1]) + _MESSAGE_OVERHEAD for each in messages])
         lane.size += size
         self._size += size
 

@@ -5,7 +5,8 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain, compress
+from itertools import chain, compress, groupby, islice
+from operator import itemgetter
 
 from hankelwatch.bus import Message
 from hankelwatch.daemon.lanes import Job, Lane, Lanes, Slicer
@@ -93,8 +94,8 @@ class Router:
         done = 0
         while done < len(messages) and not self._lanes.open and not (done and self._is_late()):
             done += self._run(messages[done : done + _RUN])
-        for message in messages[done:]:
-            self._admit(message)
+        if done < len(messages):
+            self._admit(messages[done:])
         for decoder in self._routes.decoders.values():
             if decoder.is_holding:
                 now = messages[-1][3] if messages else time.time()
@@ -171,13 +172,14 @@ class Router:
                 break
         return taken
 
-    def _admit(self, message: Message) -> None:
-        """Deliver a message now, unless its monitors have others waiting or time is up."""
-        way = self._routes.way(message[0])
-        if way.legs and (way.lane in self._lanes.open or self._is_late()):
-            self._lanes.add(way.lane, message)
-        else:
-            self._run([message])
+    def _admit(self, messages: list[Message]) -> None:
+        """Deliver messages now, unless their monitors have others waiting or time is up."""
+        for topic, alike in groupby(messages, itemgetter(0)):
+            way, rest = self._routes.way(topic), list(alike)
+            while rest and not (way.legs and (way.lane in self._lanes.open or self._is_late())):
+                del rest[: self._run(rest[:_RUN])]
+            if rest:
+                self._lanes.add(way.lane, rest)
 
     def _serve(self, seconds: float) -> None:
         end = self._clock() + seconds
@@ -196,7 +198,7 @@ class Router:
     def _serve_lane(self, lane: Lane) -> None:
         while lane.job or lane.messages:
             if lane.job is None:
-                self._run([self._lanes.take(lane)], lane)
+                self._lanes.take(lane, self._run(list(islice(lane.messages, _RUN)), lane))
             elif self._go_on(lane.job):
                 lane.job = None
             else:

@@ -5,6 +5,7 @@ import logging
 import socket
 import threading
 from collections.abc import Iterable
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, Self
 
@@ -37,7 +38,8 @@ _METRICS_SHARE = 0.3
 _ACCEPTS = 8
 """Connections taken in one round of the loop, so that a crowd cannot push out one just taken."""
 _BACKLOG = 1024
-_TICK_SECONDS = 0.1
+_TICK_SECONDS = 1.0
+"""Between looks for clients whose time is up. Each costs as much as judging a sample."""
 _STOP_SECONDS = 5.0
 
 
@@ -64,7 +66,7 @@ class HttpServer:
         self._mounted: list[Route] = []
         self._clients = Clients()
         self._thread: threading.Thread | None = None
-        self._stopping = False
+        self._stopping: Future[None] = Future()
 
     def __enter__(self) -> Self:
         return self
@@ -98,7 +100,7 @@ class HttpServer:
         return self._thread
 
     def stop(self) -> None:
-        self._stopping = True
+        self._stopping.cancel()
         if self._thread:
             self._thread.join(_STOP_SECONDS)
         self._socket.close()
@@ -117,10 +119,10 @@ class HttpServer:
             max_header_size=MAX_HEADER_BYTES,
             max_body_size=MAX_BODY_BYTES,
         )
-        loop = asyncio.get_running_loop()
-        while not self._stopping:
+        loop, stopping = asyncio.get_running_loop(), asyncio.wrap_future(self._stopping)
+        while not stopping.done():
             loop.add_reader(self._socket, self._accept, server)
-            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.wait([stopping], timeout=_TICK_SECONDS)
             self._clients.sweep()
         loop.remove_reader(self._socket)
         self._clients.sweep(everyone=True)

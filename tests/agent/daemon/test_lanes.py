@@ -118,10 +118,10 @@ def test_what_waits_is_bounded_in_size_and_in_age(monkeypatch):
     monkeypatch.setattr(lanes, "MAX_BYTES", 20_000)
     shed = []
     queues = lanes.Lanes(shed.append)
-    queues.add("modest", ("modest", b"1", False, T))
+    queues.add("modest", [("modest", b"1", False, T)])
     for _ in range(100):
-        queues.add("greedy", ("greedy", bytes(1000), False, T))
+        queues.add("greedy", [("greedy", bytes(1000), False, T)])
     assert set(shed) == {"greedy"}
     assert sum(lane.size for lane in queues.open.values()) <= 20_000
-    queues.add("modest", ("modest", b"2", False, T + lanes.MAX_WAIT + 1))
+    queues.add("modest", [("modest", b"2", False, T + lanes.MAX_WAIT + 1)])
     assert (shed[-1], len(queues.open["modest"].messages)) == ("modest", 1)
