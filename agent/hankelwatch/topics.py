@@ -21,7 +21,7 @@ _Levels = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Match:
+class TopicMatch:
     """What a filter makes of a topic."""
 
     source: str
@@ -35,7 +35,7 @@ class TopicFilter:
     """An MQTT filter in which one level may be `{name}`: a `+` that tells a fleet's members apart.
 
     >>> TopicFilter("site/{pump}/#").match("site/p7/motor/speed")
-    Match(source='motor/speed', captured='p7')
+    TopicMatch(source='motor/speed', captured='p7')
     """
 
     text: str
@@ -74,7 +74,7 @@ class TopicFilter:
         levels = topic.split("/")
         return any(_matches(needed, levels) for needed in self._needed)
 
-    def match(self, topic: str, device: str | None = None) -> Match | None:
+    def match(self, topic: str, device: str | None = None) -> TopicMatch | None:
         """Match a topic or, given its `device`, one frame that was decoded from that topic."""
         if device is not None and topic.startswith((SPARKPLUG, SPARKPLUG_CERTIFICATES)):
             topic, device = sparkplug_data_topic(device), None
@@ -93,7 +93,7 @@ class TopicFilter:
             and at not in (self._capture_at, message_type_at)
         ]
         source = "/".join(wild) or topic.rstrip("/").rpartition("/")[2] or topic
-        return Match(
+        return TopicMatch(
             source if device is None else f"{source}/{device}",
             None if self._capture_at is None else levels[self._capture_at],
         )

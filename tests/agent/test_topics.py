@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from hankelwatch.errors import InputError
-from hankelwatch.topics import Match, TopicFilter, minimal_subscriptions
+from hankelwatch.topics import TopicFilter, TopicMatch, minimal_subscriptions
 
 TOPICS = [
     "/".join((first, *rest))
@@ -25,12 +25,12 @@ FILTERS = st.builds(
 @pytest.mark.parametrize(
     ("text", "topic", "expected"),
     [
-        ("plant/kiln/#", "plant/kiln/roof/heat", Match("roof/heat")),
-        ("plant/kiln/#", "plant/kiln", Match("kiln")),
-        ("plant/+/sensor/+/state", "plant/a/sensor/b/state", Match("a/b")),
-        ("plant/kiln/heat", "plant/kiln/heat", Match("heat")),
-        ("plant/{pump}/#", "plant/p7/flow", Match("flow", "p7")),
-        ("plant/{pump}/flow", "plant/p7/flow", Match("flow", "p7")),
+        ("plant/kiln/#", "plant/kiln/roof/heat", TopicMatch("roof/heat")),
+        ("plant/kiln/#", "plant/kiln", TopicMatch("kiln")),
+        ("plant/+/sensor/+/state", "plant/a/sensor/b/state", TopicMatch("a/b")),
+        ("plant/kiln/heat", "plant/kiln/heat", TopicMatch("heat")),
+        ("plant/{pump}/#", "plant/p7/flow", TopicMatch("flow", "p7")),
+        ("plant/{pump}/flow", "plant/p7/flow", TopicMatch("flow", "p7")),
         ("plant/{pump}/flow", "plant/p7/head", None),
     ],
 )
@@ -39,13 +39,13 @@ def test_a_match_names_the_wildcard_part(text, topic, expected):
 
 
 def test_a_series_extends_the_source():
-    assert TopicFilter("t/#").match("t/gw", "oven,zone=1") == Match("gw/oven,zone=1")
+    assert TopicFilter("t/#").match("t/gw", "oven,zone=1") == TopicMatch("gw/oven,zone=1")
 
 
 @pytest.mark.parametrize("member", ["p7", "{odd}", "", "tab\there"])
 def test_a_narrowed_template_matches_its_one_member(member):
     narrowed = TopicFilter("plant/{pump}/#").narrowed(member)
-    assert narrowed.match(f"plant/{member}/flow") == Match("flow")
+    assert narrowed.match(f"plant/{member}/flow") == TopicMatch("flow")
     assert narrowed.match("plant/other/flow") is None
 
 
@@ -89,13 +89,13 @@ def test_filters_that_do_not_overlap_are_not_widened():
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("spBv1.0/g/DDATA/n/press", Match("press")),
-        ("spBv1.0/g/+/n/press", Match("press")),
-        ("spBv1.0/g/DBIRTH/n/+", Match("press")),
-        ("spBv1.0/g/DDATA/n/{device}", Match("press", "press")),
-        ("spBv1.0/g/+/{node}/#", Match("press", "n")),
-        ("spBv1.0/g/#", Match("n/press")),
-        ("#", Match("spBv1.0/g/n/press")),
+        ("spBv1.0/g/DDATA/n/press", TopicMatch("press")),
+        ("spBv1.0/g/+/n/press", TopicMatch("press")),
+        ("spBv1.0/g/DBIRTH/n/+", TopicMatch("press")),
+        ("spBv1.0/g/DDATA/n/{device}", TopicMatch("press", "press")),
+        ("spBv1.0/g/+/{node}/#", TopicMatch("press", "n")),
+        ("spBv1.0/g/#", TopicMatch("n/press")),
+        ("#", TopicMatch("spBv1.0/g/n/press")),
     ],
 )
 def test_all_of_a_sparkplug_devices_messages_reach_one_source(text, expected):

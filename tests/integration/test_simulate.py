@@ -11,7 +11,7 @@ import pytest
 
 from hankelwatch.errors import InputError
 from hankelwatch.simulation import SENSORS, record, remote
-from hankelwatch.simulation.run import Order
+from hankelwatch.simulation.clocked import Order
 from tests.integration.waiting import PATIENCE
 
 DATA = "plant/boiler/data"

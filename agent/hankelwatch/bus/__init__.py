@@ -1,6 +1,7 @@
 """The connection to an MQTT broker."""
 
 from hankelwatch.bus.blocking import Publisher, Subscriber
+from hankelwatch.bus.broker_settings import BrokerSettings, read_password
 from hankelwatch.bus.events import (
     CAUSES,
     Batch,
@@ -14,7 +15,6 @@ from hankelwatch.bus.events import (
     Trouble,
 )
 from hankelwatch.bus.link import Link
-from hankelwatch.bus.settings import BrokerSettings, read_password
 
 __all__ = [
     "CAUSES",

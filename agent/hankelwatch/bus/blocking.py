@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Self
 
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.bus.events import Connected, Dropped, Message, Published, Trouble
 from hankelwatch.bus.link import Link
-from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.errors import InputError
 
 _WINDOW = 200  # publishes under way: keeps the link busy, and is well inside a broker's queue

@@ -5,8 +5,8 @@ import ssl
 
 from paho.mqtt.reasoncodes import ReasonCode
 
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.bus.events import Cause, Trouble
-from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.text import printable
 
 # Reason codes of MQTT 5. paho translates those of 3.1.1 into them.

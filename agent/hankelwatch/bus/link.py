@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hankelwatch.bus import diagnosis
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.bus.connection import MAX_UNSENT_BYTES, Connection, Outgoing
 from hankelwatch.bus.events import (
     Batch,
@@ -26,7 +27,6 @@ from hankelwatch.bus.gathering import GATHER_SECONDS
 from hankelwatch.bus.hang_ups import HangUps
 from hankelwatch.bus.inbox import MAX_BYTES, Inbox
 from hankelwatch.bus.retries import Retries
-from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.bus.terms import Terms
 from hankelwatch.bus.wire import check_paho, open_wire
 from hankelwatch.errors import InputError

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from hankelwatch.bus.settings import BrokerSettings
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.units import format_duration
 
 _ROOMY_BYTES = 64 * 1024  # above any alert or state, so a higher limit costs nothing

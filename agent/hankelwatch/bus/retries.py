@@ -4,9 +4,9 @@ import random
 from dataclasses import replace
 
 from hankelwatch.bus import diagnosis
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.bus.events import Trouble
 from hankelwatch.bus.offer import Offer
-from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.bus.wire import CONNECT_TIMEOUT
 
 _FIRST_DELAY = 0.1  # seconds; a broker that restarts is back about this fast

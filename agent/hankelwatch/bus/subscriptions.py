@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable
 from paho.mqtt.reasoncodes import ReasonCode
 
 from hankelwatch.bus import diagnosis
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.bus.events import Event, Limitation, Subscribed
 from hankelwatch.bus.hang_ups import HangUps, Request
 from hankelwatch.bus.offer import Offer
-from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.topics import SPARKPLUG_CERTIFICATES
 
 _FILTERS_PER_PACKET = 8  # some hosted brokers take no more

@@ -6,9 +6,9 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.bus.offer import Offer
 from hankelwatch.bus.packets import MAX_FRAME_BYTES
-from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.bus.wire import Wire, WiredClient
 
 _RECEIVE_MAXIMUM = 65535  # the most: unasked, Mosquitto sends 20, queues 1,000 and drops the rest

@@ -11,9 +11,9 @@ from websockets.protocol import State
 from websockets.typing import Subprotocol
 from websockets.uri import WebSocketURI
 
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.bus.diagnosis import UpgradeError
 from hankelwatch.bus.packets import MAX_FRAME_BYTES, MalformedStreamError
-from hankelwatch.bus.settings import BrokerSettings
 
 _DATA = (Opcode.BINARY, Opcode.CONT)
 _SENT_FRAME_BYTES = 16 * 1024  # proxies and brokers limit frames, some to 64 kB

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 from paho.mqtt import __version__ as paho_version
 from paho.mqtt.client import Client
 
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.bus.events import Message
 from hankelwatch.bus.packets import PacketReader
-from hankelwatch.bus.settings import BrokerSettings
 from hankelwatch.errors import InputError
 
 if TYPE_CHECKING:

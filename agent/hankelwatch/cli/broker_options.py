@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hankelwatch.bus.settings import DEFAULT_URL, BrokerSettings, read_password
+from hankelwatch.bus.broker_settings import DEFAULT_URL, BrokerSettings, read_password
 from hankelwatch.cli.output import warn
 
 

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hankelwatch.bus.settings import BrokerSettings
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.cli.broker_options import with_broker
 from hankelwatch.errors import InputError
 from hankelwatch.units import format_duration, parse_duration
 
 if TYPE_CHECKING:
     from hankelwatch.bus import Subscriber
-    from hankelwatch.discovery.survey import Survey
+    from hankelwatch.discovery.census import Census
 
 app = typer.Typer(add_completion=False)
 
@@ -65,10 +65,10 @@ def discover(
 
     from hankelwatch.bus import Subscriber
     from hankelwatch.decode import DecodeSettings
-    from hankelwatch.discovery import findings
+    from hankelwatch.discovery import listing
+    from hankelwatch.discovery.census import Census
     from hankelwatch.discovery.config_text import config_text
     from hankelwatch.discovery.proposal import propose
-    from hankelwatch.discovery.survey import Survey
     from hankelwatch.topics import TopicFilter, minimal_subscriptions
 
     seconds = parse_duration(f"{duration}s" if duration[-1:].isdigit() else duration)
@@ -77,12 +77,12 @@ def discover(
     if output:
         _check_writable(output, force)
     with Subscriber(broker, filters) as subscriber:
-        survey = Survey(decoding, subscriber.publish)
+        census = Census(decoding, subscriber.publish)
         print(f"Listening to {broker.address} for {format_duration(seconds)}.", file=sys.stderr)
-        seconds, notes = _listen(subscriber, survey, seconds)
-    monitors = propose(survey.streams)
+        seconds, notes = _listen(subscriber, census, seconds)
+    monitors = propose(census.streams)
     if not as_json:
-        findings.show(survey, monitors, seconds, Console())
+        listing.show(census, monitors, seconds, Console())
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
     written = None
@@ -91,11 +91,11 @@ def discover(
         text = config_text(monitors, broker, password_file, decoding)
         written = _write(text, output or _DEFAULT_OUTPUT, force)
     if as_json:
-        found = findings.as_json(survey, monitors, seconds)
+        found = listing.as_json(census, monitors, seconds)
         print(json.dumps({**found, "notes": notes, "config": written and str(written)}, indent=2))
 
 
-def _listen(subscriber: "Subscriber", survey: "Survey", seconds: float) -> tuple[float, list[str]]:
+def _listen(subscriber: "Subscriber", census: "Census", seconds: float) -> tuple[float, list[str]]:
     """Return how long it listened, and what the user should know about the result."""
     from rich.console import Console
 
@@ -105,33 +105,33 @@ def _listen(subscriber: "Subscriber", survey: "Survey", seconds: float) -> tuple
         try:
             while (left := start + seconds - time.monotonic()) > 0:
                 for message in subscriber.receive(min(left, _POLL)):
-                    survey.add(*message)
-                status.update(f"{survey.messages:,} messages, {left:.0f} s to go")
+                    census.add(*message)
+                status.update(f"{census.messages:,} messages, {left:.0f} s to go")
         except KeyboardInterrupt:
             pass
         except InputError as error:
-            if not survey.messages:
+            if not census.messages:
                 raise
             trouble.append(f"stopped early: {error}")
-    survey.finish()
-    return time.monotonic() - start, trouble + _notes(survey, subscriber.dropped)
+    census.finish()
+    return time.monotonic() - start, trouble + _notes(census, subscriber.dropped)
 
 
-def _notes(survey: "Survey", dropped: int) -> list[str]:
-    notes = survey.waiting()
-    if notes and not survey.settings.request_rebirth:
+def _notes(census: "Census", dropped: int) -> list[str]:
+    notes = census.waiting()
+    if notes and not census.settings.request_rebirth:
         notes.append("for discover, that setting is --request-rebirth")
-    notes += survey.notes()
-    if dropped or survey.overflowed:
+    notes += census.notes()
+    if dropped or census.overflowed:
         notes.append("the bus carries more than could be tallied: choose a part with --topic")
-    if not survey.messages:
+    if not census.messages:
         notes.append(
             "no message came, so there is no config: listen longer with --duration, and check "
             "--topic and that the broker's ACL lets this user read"
         )
-    elif not survey.streams:
+    elif not census.streams:
         notes.append("no message held a fresh reading, so there is no config")
-    elif slow := sum(stream.messages == 1 for stream in survey.streams):
+    elif slow := sum(stream.messages == 1 for stream in census.streams):
         notes.append(
             f"{slow} topic(s) spoke only once; a longer --duration may find more like them"
         )

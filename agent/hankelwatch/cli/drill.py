@@ -53,7 +53,7 @@ def drill(
     Use a recording that the model did not learn from. The file is not changed.
     """
     from hankelwatch.pipeline import align_recording, model_period
-    from hankelwatch.report.drill import describe_drill
+    from hankelwatch.report.drill_page import describe_drill
     from hankelwatch_detector import Model
     from hankelwatch_detector.audit.drill import TRIALS, run_drill
 

@@ -39,7 +39,7 @@ def inspect(
     and how well the other sensors vouch for it.
     """
     from hankelwatch.pipeline import model_period
-    from hankelwatch.report.inspection import describe_blind_spots
+    from hankelwatch.report.inspection_page import describe_blind_spots
     from hankelwatch_detector import Model
     from hankelwatch_detector.audit import find_blind_spots
 

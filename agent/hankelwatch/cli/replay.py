@@ -13,7 +13,7 @@ import numpy as np
 import orjson
 import typer
 
-from hankelwatch.bus.settings import BrokerSettings
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.cli.broker_options import with_broker
 from hankelwatch.cli.column_choice import IgnoreOption, without_ignored
 from hankelwatch.cli.output import JsonOption, print_json, print_lines, warn

@@ -32,7 +32,7 @@ app = typer.Typer(add_completion=False)
 
 
 @dataclass
-class _Tally:
+class _RowCounts:
     rows: int = 0
     judged: int = 0
     alarmed: int = 0
@@ -91,7 +91,7 @@ def scan(
         raise InputError("only one of --scores and --json can go to standard output: name a file")
     check_outputs({"--scores": scores, "--report": report}, [data, model])
     learned = Model.load(model)
-    tally = _Tally()
+    tally = _RowCounts()
     with ExitStack() as stack:
         show = stack.enter_context(progress_bar())
         table = stack.enter_context(
@@ -152,7 +152,7 @@ def scan(
 
 
 def _tallied(
-    blocks: Iterable["Judged"], tally: _Tally, draw: Callable[["Judged"], None] | None
+    blocks: Iterable["Judged"], tally: _RowCounts, draw: Callable[["Judged"], None] | None
 ) -> Iterator["Judged"]:
     for block in blocks:
         tally.rows += len(block.scores)
@@ -165,7 +165,7 @@ def _tallied(
         yield block
 
 
-def _verdict(alerts: list["Alert"], tally: _Tally) -> str:
+def _verdict(alerts: list["Alert"], tally: _RowCounts) -> str:
     def count(kind: str) -> str:
         raised = sum(alert.kind == kind and alert.event == "raised" for alert in alerts)
         return f"{raised or 'no'} {kind} alert{'s' * (raised != 1)}"
@@ -175,7 +175,7 @@ def _verdict(alerts: list["Alert"], tally: _Tally) -> str:
     return f"{count('attack').capitalize()}{blind} in {tally.rows:,} rows{alarmed}."
 
 
-def _backtest(alerts: list["Alert"], accepts: int, tally: _Tally, timed: bool) -> str:
+def _backtest(alerts: list["Alert"], accepts: int, tally: _RowCounts, timed: bool) -> str:
     pages = sum(alert.event == "raised" for alert in alerts)
     span = tally.last - (tally.first or 0.0)
     often = f", or once in {format_duration(span / pages)}" if timed and pages and span > 0 else ""

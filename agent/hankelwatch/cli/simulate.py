@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hankelwatch.bus.settings import BrokerSettings
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.cli.broker_options import with_broker
 from hankelwatch.cli.output import print_lines, written_whole
 from hankelwatch.cli.publishing_options import (
@@ -25,7 +25,7 @@ from hankelwatch.errors import InputError
 from hankelwatch.units import format_duration, parse_duration
 
 if TYPE_CHECKING:
-    from hankelwatch.simulation.run import Run
+    from hankelwatch.simulation.clocked import Run
 
 app = typer.Typer(add_completion=False)
 
@@ -113,7 +113,7 @@ def simulate(
     Each TIME is in the plant's own time, such as 90s or 2h.
     """
     from hankelwatch.simulation import publishing, remote
-    from hankelwatch.simulation.run import Order
+    from hankelwatch.simulation.clocked import Order
 
     destination = chosen_topic(topic, per_sensor)
     order = None
@@ -159,8 +159,8 @@ def simulate(
 
 
 def _run(plant: PlantName, seed: int, period: float, live: bool) -> "Run":
+    from hankelwatch.simulation.clocked import Run
     from hankelwatch.simulation.paper import PaperPlant
-    from hankelwatch.simulation.run import Run
     from hankelwatch.simulation.tanks import Tanks
 
     if seed < 0:

@@ -2,7 +2,7 @@
 
 from hankelwatch.config.load import load_broker_settings, load_config, load_state_dir
 from hankelwatch.config.shard import Shard, parse_shard
-from hankelwatch.config.values import (
+from hankelwatch.config.validated import (
     MAX_MONITORS,
     Config,
     ConsoleSettings,

@@ -10,12 +10,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from hankelwatch.bus.settings import BrokerSettings, read_password
+from hankelwatch.bus.broker_settings import BrokerSettings, read_password
 from hankelwatch.config.problems import Problems, did_you_mean
 from hankelwatch.config.schema import BrokerTable, ConfigTable, ConsoleTable, Document, MonitorTable
 from hankelwatch.config.shard import Shard
 from hankelwatch.config.sources import apply_environment, misspelt_variables, read_file
-from hankelwatch.config.values import Config, ConsoleSettings, MonitorSpec, RecordingSettings
+from hankelwatch.config.validated import Config, ConsoleSettings, MonitorSpec, RecordingSettings
 from hankelwatch.decode import FORMATS, DecodeSettings
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline.settings import MAX_SENSORS, MonitorSettings

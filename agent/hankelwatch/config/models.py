@@ -1,6 +1,6 @@
 """Reads the model files that a config names."""
 
-from hankelwatch.config.values import Config
+from hankelwatch.config.validated import Config
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline import mismatch
 from hankelwatch_detector import Model, ModelFileError

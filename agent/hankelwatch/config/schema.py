@@ -26,7 +26,7 @@ from hankelwatch.config.fields import (
     WebAddress,
 )
 from hankelwatch.config.shard import Shard
-from hankelwatch.config.values import MAX_MONITORS
+from hankelwatch.config.validated import MAX_MONITORS
 
 
 class ConfigTable(BaseModel):

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from hankelwatch.config import MAX_MONITORS, Config, MonitorSpec
 from hankelwatch.config.fields import name_problem
-from hankelwatch.config.values import MEMBER_SEPARATOR
+from hankelwatch.config.validated import MEMBER_SEPARATOR
 from hankelwatch.daemon.supervisor import Supervisor
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline import fingerprint

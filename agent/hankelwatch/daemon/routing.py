@@ -14,8 +14,8 @@ from hankelwatch.daemon.roster import Roster
 from hankelwatch.daemon.routes import Routes, Way
 from hankelwatch.daemon.supervisor import Supervisor
 from hankelwatch.decode import REJECT_REASONS, Decoder, DecodeSettings
+from hankelwatch.decode.bounds import MAX_PAYLOAD_BYTES
 from hankelwatch.decode.first_messages import Held
-from hankelwatch.decode.limits import MAX_PAYLOAD_BYTES
 from hankelwatch.decode.memory import Shortcut
 from hankelwatch.logs import Throttle
 from hankelwatch.readings import Frame

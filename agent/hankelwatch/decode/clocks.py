@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median
 
-from hankelwatch.decode.names import DATES
+from hankelwatch.decode.key_names import DATES
 
 _DAY = 86_400.0
 _YEAR = 365 * _DAY

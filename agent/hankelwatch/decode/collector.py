@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import TypeVar
 
-from hankelwatch.decode.limits import (
+from hankelwatch.decode.bounds import (
     MAX_ITEMS,
     MAX_MAGNITUDE,
     MAX_NAME_LENGTH,
     STEPS_BETWEEN_PAUSES,
 )
+from hankelwatch.decode.key_names import is_housekeeping_tag
 from hankelwatch.decode.memory import TopicMemory
-from hankelwatch.decode.names import is_housekeeping_tag
 from hankelwatch.decode.quality import Quality
 from hankelwatch.decode.reasons import OnReject, excerpt, too_many_items
 from hankelwatch.decode.series import Series

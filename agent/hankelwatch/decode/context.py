@@ -2,7 +2,7 @@
 
 from hankelwatch.decode.clocks import Clocks, is_outvoted
 from hankelwatch.decode.collector import Collector
-from hankelwatch.decode.names import DATES
+from hankelwatch.decode.key_names import DATES
 from hankelwatch.decode.series import Labels, Trial, identities, keys_in, labels_at, spell
 from hankelwatch.decode.shapes import JsonObject, Shape, join
 from hankelwatch.timestamps import parse_time

@@ -4,8 +4,10 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from hankelwatch.decode.bounds import MAX_PAYLOAD_BYTES, MAX_REMEMBERED
 from hankelwatch.decode.collector import Collector, Rules
 from hankelwatch.decode.context import identify
+from hankelwatch.decode.decode_settings import DecodeSettings
 from hankelwatch.decode.first_messages import FirstMessages, Held
 from hankelwatch.decode.formats import (
     JSON_FORMATS,
@@ -16,13 +18,11 @@ from hankelwatch.decode.formats import (
     recognise,
     recognise_text,
 )
-from hankelwatch.decode.limits import MAX_PAYLOAD_BYTES, MAX_REMEMBERED
 from hankelwatch.decode.memory import Shortcut, TopicFindings, TopicMemory
 from hankelwatch.decode.named import NOTHING, Named
 from hankelwatch.decode.paths import ExplicitPaths
 from hankelwatch.decode.quality import Quality
 from hankelwatch.decode.reasons import OnReject, Unreadable
-from hankelwatch.decode.settings import DecodeSettings
 from hankelwatch.decode.shapes import Shapes
 from hankelwatch.decode.shortcuts import FlatJson, fits_a_shortcut, read_number
 from hankelwatch.decode.signs import MESSAGES_WATCHED, Signs

@@ -6,9 +6,9 @@ Read at once, they would give a monitor a sensor that is really several, or a fa
 from collections import deque
 from dataclasses import dataclass, field
 
+from hankelwatch.decode.bounds import MAX_HELD_BYTES
 from hankelwatch.decode.clocks import ClockKey
 from hankelwatch.decode.collector import Collector
-from hankelwatch.decode.limits import MAX_HELD_BYTES
 from hankelwatch.decode.memory import TopicMemory
 from hankelwatch.decode.series import MOST_TRIED
 

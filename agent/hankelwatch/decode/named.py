@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from functools import cached_property
 
-from hankelwatch.decode.names import is_envelope, last_part
+from hankelwatch.decode.key_names import is_envelope, last_part
 
 _WILDCARDS = frozenset("*?[")
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.context import identify, time_of
+from hankelwatch.decode.decode_settings import DecodeSettings
 from hankelwatch.decode.formats.nested import Walk
 from hankelwatch.decode.reasons import Unreadable, excerpt
-from hankelwatch.decode.settings import DecodeSettings
 
 _Steps = tuple[str, ...]
 _KEYS_SHOWN = 10

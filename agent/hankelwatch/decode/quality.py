@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from hankelwatch.decode.names import STATUS_KEYS, plain
+from hankelwatch.decode.key_names import STATUS_KEYS, plain
 from hankelwatch.decode.values import to_number
 from hankelwatch.quantities import read_hex
 

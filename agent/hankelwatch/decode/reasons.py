@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from hankelwatch.decode.limits import MAX_DEPTH, MAX_ITEMS
+from hankelwatch.decode.bounds import MAX_DEPTH, MAX_ITEMS
 
 REJECT_REASONS = (
     # The whole message.

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Self
 
-from hankelwatch.decode.names import DEVICE_IDS, PART_IDS, Identity, Kind, identity_of, kind_of
-from hankelwatch.decode.names import plain as plain_key
+from hankelwatch.decode.key_names import DEVICE_IDS, PART_IDS, Identity, Kind, identity_of, kind_of
+from hankelwatch.decode.key_names import plain as plain_key
 from hankelwatch.decode.shapes import JsonObject, Shape
 from hankelwatch.decode.values import to_number
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
-from hankelwatch.decode.limits import MAX_ITEMS, MAX_NAME_LENGTH, MAX_REMEMBERED_FIELDS
-from hankelwatch.decode.names import (
+from hankelwatch.decode.bounds import MAX_ITEMS, MAX_NAME_LENGTH, MAX_REMEMBERED_FIELDS
+from hankelwatch.decode.key_names import (
     HOLDERS,
     QUALITY_KEYS,
     STATUS_KEYS,

@@ -10,10 +10,10 @@ from typing import Any
 
 from orjson import JSONDecodeError, loads
 
+from hankelwatch.decode.bounds import MAX_MAGNITUDE
 from hankelwatch.decode.collector import Rules
-from hankelwatch.decode.limits import MAX_MAGNITUDE
+from hankelwatch.decode.key_names import DATES, Identity, identity_of
 from hankelwatch.decode.memory import TopicMemory
-from hankelwatch.decode.names import DATES, Identity, identity_of
 from hankelwatch.decode.shapes import JsonObject, Shape
 from hankelwatch.readings import Frame
 from hankelwatch.timestamps import parse_time

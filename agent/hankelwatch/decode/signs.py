@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import islice
 
-from hankelwatch.decode.names import Kind, clock_rank, identity_of, is_passing, kind_of, plain
+from hankelwatch.decode.key_names import Kind, clock_rank, identity_of, is_passing, kind_of, plain
 from hankelwatch.decode.series import Labels, keys_in, runs
 from hankelwatch.decode.shapes import JsonObject
 from hankelwatch.decode.values import to_number

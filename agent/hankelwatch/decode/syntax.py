@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from hankelwatch.decode.limits import MAX_ITEMS
+from hankelwatch.decode.bounds import MAX_ITEMS
 from hankelwatch.decode.reasons import Unreadable, too_deep, too_many_items
 
 _LONGEST_INTEGER = 20

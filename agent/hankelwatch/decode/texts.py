@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from hankelwatch.decode.names import last_part
+from hankelwatch.decode.key_names import last_part
 from hankelwatch.decode.values import to_number
 from hankelwatch.quantities import read_hex, read_quantity
 

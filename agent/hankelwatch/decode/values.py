@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from hankelwatch.decode.limits import MAX_MAGNITUDE
+from hankelwatch.decode.bounds import MAX_MAGNITUDE
 
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?")
 _WORDS = {

@@ -17,7 +17,7 @@ from hankelwatch.demo.processes import DemoError
 from hankelwatch.demo.screen import Screen
 from hankelwatch.demo.story import ATTACK, Story
 from hankelwatch.simulation import Tanks
-from hankelwatch.simulation.run import Order, Run, Sample
+from hankelwatch.simulation.clocked import Order, Run, Sample
 
 _FRAME_SECONDS = 0.1
 _LONGEST_FRAME = 0.5

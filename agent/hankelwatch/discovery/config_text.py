@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from hankelwatch.bus.settings import BrokerSettings
-from hankelwatch.config.values import MAX_MONITORS
+from hankelwatch.bus.broker_settings import BrokerSettings
+from hankelwatch.config.validated import MAX_MONITORS
 from hankelwatch.decode import DecodeSettings
 from hankelwatch.discovery.proposal import ProposedMonitor
 from hankelwatch.pipeline.settings import MAX_SENSORS

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hankelwatch.discovery.survey import Stream
+from hankelwatch.discovery.census import Stream
 
 Path = tuple[str, ...]
 

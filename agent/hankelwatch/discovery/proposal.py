@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
+from hankelwatch.discovery.census import Stream
 from hankelwatch.discovery.grouping import Group, Path, group_streams, levels
-from hankelwatch.discovery.survey import Stream
 from hankelwatch.pipeline.settings import MAX_SENSORS
 
 _PART_SIZE = 100

@@ -12,21 +12,20 @@ from hankelwatch.pipeline.alerts.evidence_keeper import Evidence, EvidenceKeeper
 from hankelwatch.pipeline.align.aligner import Aligned, Aligner
 from hankelwatch.pipeline.align.drops import OnDrop
 from hankelwatch.pipeline.align.hold import Silence
+from hankelwatch.pipeline.align.metadata import Metadata, model_period
 from hankelwatch.pipeline.align.names import Origin
 from hankelwatch.pipeline.learn.commissioning import Change
 from hankelwatch.pipeline.learn.in_memory import MemoryRecording
 from hankelwatch.pipeline.learn.learner import REHEARSAL, Job, Learner
 from hankelwatch.pipeline.learn.recorded import Recording
 from hankelwatch.pipeline.learn.spans import newest
-from hankelwatch.pipeline.metadata import Metadata, model_period
 from hankelwatch.pipeline.old_state import FORMAT, migrated
-from hankelwatch.pipeline.reporting import PATIENCE, report
 from hankelwatch.pipeline.samples import TIME, Table
 from hankelwatch.pipeline.score.handover import Handover
 from hankelwatch.pipeline.score.scorer import Scorer
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.state import Saved, Snapshot, restore, save
-from hankelwatch.pipeline.status import State, Status
+from hankelwatch.pipeline.status import PATIENCE, State, Status, read_status
 from hankelwatch.readings import Frame
 from hankelwatch.units import format_duration
 from hankelwatch_detector import DetectorError, Model
@@ -104,7 +103,7 @@ class Monitor:
     def status(self) -> Status:
         stages = self._aligner, self._learner, self._scorer, self._alerter
         samples = max(0, self._samples - (self._recording.end - self._judged()))
-        return report(self.state, self.model, self._time, samples, self._heard, *stages)
+        return read_status(self.state, self.model, self._time, samples, self._heard, *stages)
 
     def origins(self) -> set[Origin]:
         """Return where every sensor that the monitor knows comes from."""

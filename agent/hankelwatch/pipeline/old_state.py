@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from hankelwatch.errors import InputError
-from hankelwatch.pipeline.metadata import fingerprint
+from hankelwatch.pipeline.align.metadata import fingerprint
 from hankelwatch.pipeline.state import Snapshot
 from hankelwatch_detector import Model
 

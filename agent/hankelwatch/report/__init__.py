@@ -1,5 +1,5 @@
 """Pages of HTML that stand alone: tables, and charts in inline SVG."""
 
-from hankelwatch.report.scan import ScanReport
+from hankelwatch.report.scan_page import ScanReport
 
 __all__ = ["ScanReport"]

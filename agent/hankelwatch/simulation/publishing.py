@@ -6,7 +6,7 @@ from collections.abc import Callable
 from hankelwatch.bus import BrokerSettings, Publisher, Subscriber
 from hankelwatch.bus.events import Trouble
 from hankelwatch.simulation import remote
-from hankelwatch.simulation.run import Run
+from hankelwatch.simulation.clocked import Run
 
 _STALE_SECONDS = 60.0
 """A live plant holds readings back this long for a broker that is away. Older ones are lost."""

@@ -9,7 +9,7 @@ import orjson
 from hankelwatch.bus import BrokerSettings, Subscriber
 from hankelwatch.errors import InputError
 from hankelwatch.simulation.attacks import ATTACK_KINDS
-from hankelwatch.simulation.run import Order, Run
+from hankelwatch.simulation.clocked import Order, Run
 from hankelwatch.text import printable
 
 ORDER_TOPIC = "hankelwatch/simulator/attack"

@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from hankelwatch.decode.limits import MAX_MAGNITUDE
+from hankelwatch.decode.bounds import MAX_MAGNITUDE
 from hankelwatch.quantities import may_be_hex, read_hex
 from hankelwatch.tables.cell_units import CellUnits
 from hankelwatch.tables.cells import BAD, EMPTY, bare, read_number

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hankelwatch.decode.names import Identity, Kind, is_envelope, kind_of
+from hankelwatch.decode.key_names import Identity, Kind, is_envelope, kind_of
 from hankelwatch.tables.columns import Column
 from hankelwatch.tables.time_columns import counts_time
 

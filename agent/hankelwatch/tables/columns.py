@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hankelwatch.decode.names import HOLDERS, Identity, identity_of
+from hankelwatch.decode.key_names import HOLDERS, Identity, identity_of
 from hankelwatch.quantities import split_unit
 from hankelwatch.spelling import loose
 from hankelwatch.tables.cells import bare, is_numeral, is_text, is_time, read_number

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hankelwatch.decode.names import is_envelope
+from hankelwatch.decode.key_names import is_envelope
 from hankelwatch.tables.bookkeeping import is_bookkeeping, is_filler
 from hankelwatch.tables.columns import Column, Survey, find_column, named_columns
 from hankelwatch.tables.notation import decimal_marks, hexadecimal_columns
@@ -15,7 +15,7 @@ from hankelwatch.tables.quality_columns import (
     learn_quality,
     wide_qualities,
 )
-from hankelwatch.tables.series import (
+from hankelwatch.tables.series_columns import (
     MAX_LABELS,
     cycling_columns,
     is_tag_heading,

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from hankelwatch.decode.names import is_quality_key
+from hankelwatch.decode.key_names import is_quality_key
 from hankelwatch.decode.quality import Quality, quality_word
 from hankelwatch.spelling import loose
 from hankelwatch.tables.cells import bare

@@ -10,7 +10,7 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from hankelwatch.decode.names import Kind, kind_of
+from hankelwatch.decode.key_names import Kind, kind_of
 from hankelwatch.tables.cells import bare, is_time, read_number
 from hankelwatch.tables.columns import Column, Survey, find_column
 from hankelwatch.tables.options import TableOptions

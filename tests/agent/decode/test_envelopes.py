@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 from hankelwatch.decode import Named
-from hankelwatch.decode.names import Identity, identity_of, is_envelope
+from hankelwatch.decode.key_names import Identity, identity_of, is_envelope
 from tests.agent.decode.probe import MISSING, Probe, T, readings
 
 ISO = "2026-05-04T08:30:00Z"

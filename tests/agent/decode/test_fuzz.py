@@ -9,7 +9,7 @@ import zlib
 
 import pytest
 
-from hankelwatch.decode import FORMATS, Named, decoder, limits
+from hankelwatch.decode import FORMATS, Named, bounds, decoder
 from tests.agent.decode import sparkplug_wire as wire
 from tests.agent.decode.probe import Probe, T, readings
 from tests.agent.decode.test_manual import EXAMPLES
@@ -113,10 +113,10 @@ def check(frames, probe):
     """Beyond this, the probe itself fails on any error inside the decoder."""
     for frame in frames:
         assert len(frame.fields) == len(set(frame.fields)) == len(frame.values) > 0
-        assert all(math.isnan(value) or abs(value) < limits.MAX_MAGNITUDE for value in frame.values)
+        assert all(math.isnan(value) or abs(value) < bounds.MAX_MAGNITUDE for value in frame.values)
         assert frame.time is None or abs(frame.time) <= 1e11
         for name in (*frame.fields, frame.device or ""):
-            assert len(name.encode().decode()) <= limits.MAX_NAME_LENGTH
+            assert len(name.encode().decode()) <= bounds.MAX_NAME_LENGTH
     for _, detail in probe.rejects:
         assert detail.isprintable()
         assert len(detail) < 10_000

@@ -1,8 +1,9 @@
+import gc
 import tracemalloc
 
 import pytest
 
-from hankelwatch.decode import decoder, formats, limits, shapes
+from hankelwatch.decode import bounds, decoder, formats, shapes
 from tests.agent.decode import sparkplug_wire as wire
 from tests.agent.decode.probe import Probe, T
 
@@ -14,17 +15,17 @@ def nested(depth):
 @pytest.mark.parametrize(
     ("payload", "reason"),
     [
-        (b"1" * (limits.MAX_PAYLOAD_BYTES + 1), "too_large"),
+        (b"1" * (bounds.MAX_PAYLOAD_BYTES + 1), "too_large"),
         (b"[" * 100_000, "too_deep"),
         (b"[" * 500 + b"]" * 500, "too_deep"),
-        (nested(limits.MAX_DEPTH + 1), "too_deep"),
-        (b"[" + b"{}," * limits.MAX_ITEMS + b"{}]", "too_large"),
-        (b"m a=1\n" * limits.MAX_ITEMS, "too_large"),
-        ({"k" * (limits.MAX_NAME_LENGTH + 1): {"a": 1}}, "bad_name"),
-        ("m,t=" + "x" * limits.MAX_NAME_LENGTH + " a=1", "bad_name"),
+        (nested(bounds.MAX_DEPTH + 1), "too_deep"),
+        (b"[" + b"{}," * bounds.MAX_ITEMS + b"{}]", "too_large"),
+        (b"m a=1\n" * bounds.MAX_ITEMS, "too_large"),
+        ({"k" * (bounds.MAX_NAME_LENGTH + 1): {"a": 1}}, "bad_name"),
+        ("m,t=" + "x" * bounds.MAX_NAME_LENGTH + " a=1", "bad_name"),
         ("m" + ",a=b" * 20_000 + " =", "not_a_number"),
-        ("m " + "a" * limits.MAX_LINE_LENGTH + "=1", "too_large"),
-        (b"{" + b'"a":1,' * 2 * limits.MAX_ITEMS + b'"b":1}', "too_large"),
+        ("m " + "a" * bounds.MAX_LINE_LENGTH + "=1", "too_large"),
+        (b"{" + b'"a":1,' * 2 * bounds.MAX_ITEMS + b'"b":1}', "too_large"),
     ],
     ids=lambda value: repr(value)[:12],
 )
@@ -38,7 +39,7 @@ def test_a_message_over_a_limit_is_refused_and_the_next_is_read(payload, reason)
 
 def test_messages_at_the_limits_are_read():
     probe = Probe()
-    assert probe.read(nested(limits.MAX_DEPTH)) == [(None, {".".join("a" * limits.MAX_DEPTH): 1})]
+    assert probe.read(nested(bounds.MAX_DEPTH)) == [(None, {".".join("a" * bounds.MAX_DEPTH): 1})]
     tags = [{"id": f"Line.PLC.Tag{n}", "v": 1.5, "q": True, "t": T * 1000} for n in range(20_000)]
     assert len(probe.frames({"values": tags})[0].fields) == 20_000
 
@@ -50,7 +51,7 @@ def test_an_overlong_topic_is_refused():
 
 def test_sparkplug_templates_may_not_nest_without_end():
     member = wire.metric("x", double=1)
-    for _ in range(limits.MAX_DEPTH + 1):
+    for _ in range(bounds.MAX_DEPTH + 1):
         member = wire.metric("t", template=wire.template(member))
     probe = Probe()
     assert probe.read(wire.payload(T, 0, member), "spBv1.0/g/NBIRTH/n") == []
@@ -66,6 +67,7 @@ def test_memory_stays_flat_under_ever_new_topics_and_keys(monkeypatch):
         for number in range(1500):
             document = {"ts": T, f"a{number % 40}": 1, f"b{number // 40}": 2}
             assert probe.read(document, f"{'x' * 200}/{number}")
+        gc.collect()  # Python's spare tuples would count, unless earlier tests had made them
         held = tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()

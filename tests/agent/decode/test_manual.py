@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from hankelwatch.config import MAX_MONITORS
-from hankelwatch.decode import FORMATS, REJECT_REASONS, limits
+from hankelwatch.decode import FORMATS, REJECT_REASONS, bounds
 from hankelwatch.pipeline.settings import MAX_SENSORS
 from hankelwatch.topics import MAX_TOPIC_LENGTH
 from tests.agent.decode.probe import MISSING, Probe, T
@@ -55,14 +55,14 @@ def test_the_limits_and_reasons_are_those_of_the_code():
     section, _, reasons = PAGE.partition("## Limits")[2].partition("## What is not read")
     stated = [float(x.replace(",", "")) for x in re.findall(r"\| (?:Under )?(\d[\d,e]*)", section)]
     assert stated == [
-        limits.MAX_PAYLOAD_BYTES / 2**20,
+        bounds.MAX_PAYLOAD_BYTES / 2**20,
         MAX_TOPIC_LENGTH,
-        limits.MAX_LINE_LENGTH,
-        limits.MAX_DEPTH,
-        limits.MAX_ITEMS,
-        limits.MAX_NAME_LENGTH,
-        limits.MAX_MAGNITUDE,
-        limits.MAX_SPARKPLUG_METRICS,
+        bounds.MAX_LINE_LENGTH,
+        bounds.MAX_DEPTH,
+        bounds.MAX_ITEMS,
+        bounds.MAX_NAME_LENGTH,
+        bounds.MAX_MAGNITUDE,
+        bounds.MAX_SPARKPLUG_METRICS,
         MAX_SENSORS,
         MAX_MONITORS,
     ]

@@ -5,7 +5,7 @@ import zlib
 
 import pytest
 
-from hankelwatch.decode import limits
+from hankelwatch.decode import bounds
 from tests.agent.decode import sparkplug_wire as wire
 from tests.agent.decode.probe import Probe, T, readings
 from tests.agent.decode.sparkplug_wire import birth_number, metric, payload, template
@@ -37,11 +37,11 @@ def test_a_compressed_payload_is_read(edge, framing, algorithm, outer_seq):
 @pytest.mark.parametrize(
     ("data", "reason"),
     [
-        (wire.compressed(zlib.compress(bytes(10 * limits.MAX_PAYLOAD_BYTES))), "too_large"),
+        (wire.compressed(zlib.compress(bytes(10 * bounds.MAX_PAYLOAD_BYTES))), "too_large"),
         (wire.compressed(zlib.compress(payload(T, 0, CHANGE))[:-6]), "malformed"),
         (wire.compressed(zlib.compress(payload(T, 0, CHANGE)), "LZ4"), "malformed"),
         (wire.compressed(zlib.compress(wire.compressed(zlib.compress(b"")))), "malformed"),
-        (wire.compressed(zlib.compress(b"\x12\x00" * 10 * limits.MAX_ITEMS)), "too_large"),
+        (wire.compressed(zlib.compress(b"\x12\x00" * 10 * bounds.MAX_ITEMS)), "too_large"),
     ],
     ids=["bomb", "cut", "unknown", "twice", "swarm"],
 )

@@ -5,11 +5,11 @@ import json
 import pytest
 from rich.console import Console
 
-from hankelwatch.bus.settings import BrokerSettings
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.config import load_config
 from hankelwatch.decode import DecodeSettings
-from hankelwatch.discovery import findings
-from hankelwatch.discovery import survey as surveying
+from hankelwatch.discovery import census as counting
+from hankelwatch.discovery import listing
 from hankelwatch.discovery.config_text import config_text
 from hankelwatch.discovery.proposal import propose
 from hankelwatch.pipeline.settings import MAX_SENSORS
@@ -21,16 +21,16 @@ PAIR = {"flow": 1, "head": 2}
 
 
 def heard(bus, rounds=3):
-    survey = surveying.Survey(DecodeSettings())
+    census = counting.Census(DecodeSettings())
     for step in range(rounds):
         for topic, payload in bus.items():
             data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-            survey.add(topic, data, False, T + 2 * step)
-    return survey
+            census.add(topic, data, False, T + 2 * step)
+    return census
 
 
-def text_for(survey, broker=None):
-    return config_text(propose(survey.streams), broker or BrokerSettings(), None, survey.settings)
+def text_for(census, broker=None):
+    return config_text(propose(census.streams), broker or BrokerSettings(), None, census.settings)
 
 
 @pytest.fixture
@@ -135,8 +135,8 @@ def test_text_from_the_bus_stays_text(monitors):
     assert len(found) == len(nasty)
     for topic in bus:
         assert sum(bool(TopicFilter(x).match(topic)) for each in found for x in each.topics) == 1
-    survey, screen = heard(bus), io.StringIO()
-    findings.show(survey, propose(survey.streams), 6, Console(file=screen, width=400))
+    census, screen = heard(bus), io.StringIO()
+    listing.show(census, propose(census.streams), 6, Console(file=screen, width=400))
     assert "[/red]" in screen.getvalue()
     assert "\x1b" not in screen.getvalue()
 
@@ -154,10 +154,10 @@ def test_a_clock_in_local_time_suggests_a_zone():
 
 
 def test_the_findings_give_rates_values_and_what_was_not_read():
-    survey = heard({"w/kiln": {"heat": 900, "mode": "auto"}})
-    survey.add("w/kiln", b"1", True, T)
-    survey.add("w/old", b"1", True, T)
-    found = findings.as_json(survey, [], seconds=6)
+    census = heard({"w/kiln": {"heat": 900, "mode": "auto"}})
+    census.add("w/kiln", b"1", True, T)
+    census.add("w/old", b"1", True, T)
+    found = listing.as_json(census, [], seconds=6)
     sensor = {"field": "heat", "series": None, "readings": 3, "period": 2, "value": 900}
     assert found["topics"] == [
         {"topic": "w/kiln", "format": "json", "messages": 3, "rate": 0.5, "sensors": [sensor]}
@@ -169,6 +169,6 @@ def test_the_findings_give_rates_values_and_what_was_not_read():
 
 
 def test_the_tally_is_bounded(monkeypatch):
-    monkeypatch.setattr(surveying, "MAX_ENTRIES", 10)
-    survey = heard(numbers(*(f"t{number}" for number in range(50))))
-    assert (len(survey.streams), survey.overflowed) == (5, True)
+    monkeypatch.setattr(counting, "MAX_ENTRIES", 10)
+    census = heard(numbers(*(f"t{number}" for number in range(50))))
+    assert (len(census.streams), census.overflowed) == (5, True)

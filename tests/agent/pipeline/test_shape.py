@@ -31,7 +31,9 @@ IMPORTS = {
 def test_no_stage_imports_a_later_one(stage, later):
     used = {name for module in IMPORTS if module.startswith(stage) for name in IMPORTS[module]}
     assert used
-    assert {name.partition(".")[0] for name in used}.isdisjoint([*later.split(), "monitor", "scan"])
+    assert {name.partition(".")[0] for name in used}.isdisjoint(
+        [*later.split(), "monitor", "file_scan"]
+    )
 
 
 def test_no_modules_import_each_other():

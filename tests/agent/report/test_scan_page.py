@@ -8,7 +8,7 @@ import pytest
 
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline import Alert, Judged
-from hankelwatch.report import ScanReport, closeups, scan
+from hankelwatch.report import ScanReport, closeups, scan_page
 from hankelwatch_detector import Suspect
 
 HOSTILE = '</title></svg><script>alert("x")</script><img src=x>'
@@ -116,8 +116,8 @@ def test_a_superseded_alert_is_not_called_cleared(render):
 
 def test_of_too_many_alerts_the_strongest_are_drawn_and_all_are_shaded(render, monkeypatch):
     monkeypatch.setattr(closeups, "MOST_CLOSEUPS", 2)
-    monkeypatch.setattr(scan, "MOST_CLOSEUPS", 2)
-    monkeypatch.setattr(scan, "MOST_LISTED", 3)
+    monkeypatch.setattr(scan_page, "MOST_CLOSEUPS", 2)
+    monkeypatch.setattr(scan_page, "MOST_LISTED", 3)
     page = render(blocks(600, {100: 2.0, 200: 9.0, 300: 3.0, 400: 1.5, 500: 5.0}))
     assert page.values("id") == ["alert-2", "alert-5"]
     assert re.findall(r"\|Alert (\d)\|", page.text) == ["2", "3", "5"]

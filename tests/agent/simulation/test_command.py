@@ -9,7 +9,7 @@ from hankelwatch.cli.main import main
 from hankelwatch.cli.simulate import AttackName
 from hankelwatch.simulation import SENSORS, Attack, Tanks, record, remote
 from hankelwatch.simulation.attacks import AttackKind
-from hankelwatch.simulation.run import Run
+from hankelwatch.simulation.clocked import Run
 
 
 @pytest.fixture

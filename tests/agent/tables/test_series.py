@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hankelwatch.tables import match_sensors, open_table, series
+from hankelwatch.tables import match_sensors, open_table, series_columns
 
 T = 1_773_655_200
 
@@ -82,7 +82,7 @@ def test_scan_splits_the_series_as_fit_was_told_to(tmp_path):
 
 
 def test_a_device_that_joins_late_in_a_long_file_is_found(read, monkeypatch):
-    monkeypatch.setattr(series, "_SAMPLE_ROWS", 50)
+    monkeypatch.setattr(series_columns, "_SAMPLE_ROWS", 50)
     late = devices("", "{t},{d},{v}", count=400).splitlines()[-79::2]
     got = read(
         devices("time,host,x", "{t},{d},{v}", ["a"], 400) + "\n".join(late).replace(",a,", ",b,")

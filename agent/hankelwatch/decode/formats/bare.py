@@ -1,7 +1,7 @@
 """One number or ON/OFF, named by its topic, as from ESPHome and first-generation Shelly devices."""
 
 from hankelwatch.decode.collector import Collector
-from hankelwatch.decode.names import Kind, is_housekeeping, kind_of
+from hankelwatch.decode.key_names import Kind, is_housekeeping, kind_of
 
 
 def recognises(text: str) -> bool:

@@ -2,9 +2,9 @@
 
 import re
 
+from hankelwatch.decode.bounds import MAX_LINE_LENGTH, MAX_NAME_LENGTH
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.formats.telegraf import read_metric
-from hankelwatch.decode.limits import MAX_LINE_LENGTH, MAX_NAME_LENGTH
 from hankelwatch.decode.reasons import excerpt
 
 # Every repeat is possessive, so that no line can make a pattern try twice.

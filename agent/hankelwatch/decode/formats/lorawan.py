@@ -10,7 +10,7 @@ from typing import Any
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.context import label, message_time, time_of
 from hankelwatch.decode.formats.nested import Walk, members
-from hankelwatch.decode.names import DECODED, LORAWAN, Kind, kind_of, plain, words
+from hankelwatch.decode.key_names import DECODED, LORAWAN, Kind, kind_of, plain, words
 from hankelwatch.decode.reasons import Unreadable
 from hankelwatch.decode.series import identities
 from hankelwatch.decode.shapes import JsonObject, join

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from hankelwatch.decode.bounds import MAX_DEPTH
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.context import identify, message_time, time_of
-from hankelwatch.decode.limits import MAX_DEPTH
-from hankelwatch.decode.names import ADDRESSES, plain
+from hankelwatch.decode.key_names import ADDRESSES, plain
 from hankelwatch.decode.quality import quality_word
 from hankelwatch.decode.reasons import too_deep
 from hankelwatch.decode.series import identities, spell

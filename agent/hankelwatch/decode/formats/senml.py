@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from hankelwatch.decode.bounds import MAX_NAME_LENGTH
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.formats.nested import members
-from hankelwatch.decode.limits import MAX_NAME_LENGTH
 from hankelwatch.decode.shapes import JsonObject
 from hankelwatch.decode.values import to_number
 

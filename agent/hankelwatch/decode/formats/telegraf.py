@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from hankelwatch.decode.bounds import MAX_NAME_LENGTH
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.context import identify
 from hankelwatch.decode.formats.nested import Walk, members
-from hankelwatch.decode.limits import MAX_NAME_LENGTH
 from hankelwatch.decode.quality import quality_word
 from hankelwatch.decode.shapes import JsonObject, is_usable_name
 

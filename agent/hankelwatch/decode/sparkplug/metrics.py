@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from hankelwatch.decode.bounds import MAX_DEPTH, MAX_NAME_LENGTH
 from hankelwatch.decode.collector import Collector
-from hankelwatch.decode.limits import MAX_DEPTH, MAX_NAME_LENGTH
 from hankelwatch.decode.reasons import too_deep
 from hankelwatch.decode.syntax import to_text
 

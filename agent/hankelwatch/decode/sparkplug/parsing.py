@@ -5,9 +5,9 @@ from typing import Any
 
 from google.protobuf.message import DecodeError
 
-from hankelwatch.decode.limits import MAX_ITEMS, MAX_PAYLOAD_BYTES
+from hankelwatch.decode.bounds import MAX_ITEMS, MAX_PAYLOAD_BYTES
 from hankelwatch.decode.reasons import Unreadable, excerpt, too_many_items
-from hankelwatch.decode.sparkplug.schema import Payload
+from hankelwatch.decode.sparkplug.protobuf_schema import Payload
 
 COMPRESSED = b"SPBV1.0_COMPRESSED"
 """The `uuid` of a payload whose `body` is the real one, compressed."""

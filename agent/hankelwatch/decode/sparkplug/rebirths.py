@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from hankelwatch.decode.limits import MAX_REMEMBERED
-from hankelwatch.decode.sparkplug.schema import Payload
+from hankelwatch.decode.bounds import MAX_REMEMBERED
+from hankelwatch.decode.sparkplug.protobuf_schema import Payload
 from hankelwatch.topics import SPARKPLUG
 
 _SHORTEST_INTERVAL = 30.0

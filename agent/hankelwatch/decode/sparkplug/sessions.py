@@ -7,9 +7,9 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from hankelwatch.decode.bounds import MAX_HELD_BYTES, MAX_SPARKPLUG_METRICS
 from hankelwatch.decode.collector import Collector
 from hankelwatch.decode.first_messages import Held
-from hankelwatch.decode.limits import MAX_HELD_BYTES, MAX_SPARKPLUG_METRICS
 from hankelwatch.decode.reasons import OnReject, Unreadable, excerpt
 from hankelwatch.decode.shapes import is_usable_name
 from hankelwatch.decode.sparkplug import metrics

@@ -5,5 +5,6 @@
                        length       device's clock           sample     and silence
                                                              is whole
 
-`aligner` joins all but `hold`, which needs a model's `cadence`s. `lag` times each device.
+`aligner` joins all but `hold`, which needs the `cadence`s in a model's `metadata`.
+`lag` times each device, and `stagger` the columns of a file.
 """

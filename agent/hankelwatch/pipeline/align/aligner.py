@@ -12,12 +12,12 @@ from hankelwatch.pipeline.align.channels import Channels, FrameShape, Route
 from hankelwatch.pipeline.align.clock import GRACE, LATENESS, Delivery
 from hankelwatch.pipeline.align.drops import OnDrop
 from hankelwatch.pipeline.align.lag import Lag
+from hankelwatch.pipeline.align.metadata import Metadata
 from hankelwatch.pipeline.align.period import PLENTY, PeriodFinder
 from hankelwatch.pipeline.align.reorder import ReorderBuffer, Stray
 from hankelwatch.pipeline.align.stagger import Stagger
 from hankelwatch.pipeline.align.suspect_times import SuspectTimes
 from hankelwatch.pipeline.align.timeline import Timeline
-from hankelwatch.pipeline.metadata import Metadata
 from hankelwatch.pipeline.samples import ABSENT, BREAK, FIRST, STEP, TIME, Table, table_of, widened
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.state import Saved

@@ -25,7 +25,7 @@ class Silence(NamedTuple):
     sensors: Mask
 
 
-class Stretch(NamedTuple):
+class HeldSamples(NamedTuple):
     """Samples at consecutive steps, with NaN for whatever is missing."""
 
     rows: Table
@@ -43,10 +43,10 @@ class Stretch(NamedTuple):
     fresh: Mask | None = None
     """(samples, sensors): which values are new readings. None where all are."""
 
-    def part(self, rows: slice) -> "Stretch":
+    def part(self, rows: slice) -> "HeldSamples":
         gap = self[1:4] if rows.start == 0 else (False, 0, None)
         masks: list[Any] = [None if each is None else each[rows] for each in self[4:]]
-        return Stretch(self.rows[rows], *gap, *masks)
+        return HeldSamples(self.rows[rows], *gap, *masks)
 
 
 class ZeroOrderHold:
@@ -97,7 +97,7 @@ class ZeroOrderHold:
             np.isfinite(due),
         )
 
-    def fill(self, rows: Table) -> Iterator[Stretch]:
+    def fill(self, rows: Table) -> Iterator[HeldSamples]:
         """Yield the rows as stretches of consecutive steps. The rows may be changed in place."""
         first, last = rows.item(0, STEP), rows.item(-1, STEP)
         follows = first - 1 == self.step and last - first == len(rows) - 1
@@ -106,7 +106,7 @@ class ZeroOrderHold:
             self._read_at.fill(last)
             self._good_at.fill(last)
             self.step, self.time, self._value = last, rows.item(-1, TIME), rows[-1, FIRST:].copy()
-            yield Stretch(rows)
+            yield HeldSamples(rows)
             return
         if self.step is None:
             self.step, self.time = first - 1, rows.item(0, TIME) - self._period
@@ -133,7 +133,7 @@ class ZeroOrderHold:
             self._good_at = np.append(other._good_at, other.step)[columns]
             self._shaky = np.append(other._shaky, False)[columns]
 
-    def _stretch(self, given: Table, after_gap: bool) -> Stretch:
+    def _stretch(self, given: Table, after_gap: bool) -> HeldSamples:
         assert self.step is not None
         first, last = given.item(0, STEP), given.item(-1, STEP)
         silence = self.silence_by(first) if after_gap else None
@@ -172,8 +172,8 @@ class ZeroOrderHold:
         self._good_at, self._shaky = good_at[-1].copy(), shaky[-1].copy()
         self._all_well = False not in fresh[-1].tolist() and True not in silent[-1].tolist()
         if not np.count_nonzero(silent):
-            return Stretch(rows, after_gap, skipped, silence, heard=heard, fresh=fresh)
-        return Stretch(rows, after_gap, skipped, silence, silent, heard, ages, fresh)
+            return HeldSamples(rows, after_gap, skipped, silence, heard=heard, fresh=fresh)
+        return HeldSamples(rows, after_gap, skipped, silence, silent, heard, ages, fresh)
 
 
 def _carried(cells: NDArray[Any], known: Mask, before: NDArray[Any]) -> NDArray[Any]:

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from hankelwatch.pipeline.off import is_off
 from hankelwatch.pipeline.samples import FIRST, STEP, Mask, Table, widened
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.state import Saved
-from hankelwatch.pipeline.status import Learning
 from hankelwatch.units import Comparison, format_duration
 from hankelwatch_detector import TooLittleDataError, samples_needed
 from hankelwatch_detector.exact import fit_exact
@@ -32,6 +32,19 @@ _EXACT_GROWTH = 1.1
 _VARIED = 20
 """Distinct values that show a sensor to be moving. A plant at rest is predictable, too."""
 _MIGRATED_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Learning:
+    """How far learning has come."""
+
+    progress: float
+    """From 0 to 1."""
+    samples: int
+    fitting: bool
+    """The data are complete, and the model is being computed."""
+    still_informative: bool | None
+    """Whether more data is still adding information. None before that can be told."""
 
 
 class Collection:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline.align.aligner import Aligner
 from hankelwatch.pipeline.align.drops import describe_drops
+from hankelwatch.pipeline.align.metadata import Metadata, model_period
 from hankelwatch.pipeline.align.names import matches
 from hankelwatch.pipeline.align.period import peek
 from hankelwatch.pipeline.learn.in_memory import MemoryRecording
@@ -19,7 +20,6 @@ from hankelwatch.pipeline.learn.recorded import RecordedColumn, RecordedLayout, 
 from hankelwatch.pipeline.learn.spacing import Spaced
 from hankelwatch.pipeline.learn.spans import Span
 from hankelwatch.pipeline.learn.tap import layout_of
-from hankelwatch.pipeline.metadata import Metadata, model_period
 from hankelwatch.pipeline.samples import Table
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.readings import Rows

@@ -10,7 +10,7 @@ import numpy as np
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline.align.channels import Channel, Channels
 from hankelwatch.pipeline.learn import jobs
-from hankelwatch.pipeline.learn.collection import Collection
+from hankelwatch.pipeline.learn.collection import Collection, Learning
 from hankelwatch.pipeline.learn.commissioning import (
     DEFAULT_SAMPLES,
     DEFAULT_SECONDS,
@@ -25,7 +25,6 @@ from hankelwatch.pipeline.learn.tap import Tap
 from hankelwatch.pipeline.samples import FIRST, TIME, Table
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.state import Saved
-from hankelwatch.pipeline.status import Learning
 from hankelwatch.units import format_duration
 from hankelwatch_detector import Model
 

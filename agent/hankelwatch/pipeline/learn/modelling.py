@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline.align.cadence import Cadence
 from hankelwatch.pipeline.align.channels import Channel
+from hankelwatch.pipeline.align.metadata import Metadata
 from hankelwatch.pipeline.learn.cadences import learn_cadences
 from hankelwatch.pipeline.learn.recorded import Selection
 from hankelwatch.pipeline.learn.spacing import Part, Spaced
 from hankelwatch.pipeline.learn.spans import size_of
-from hankelwatch.pipeline.metadata import Metadata
 from hankelwatch.pipeline.samples import Table
 from hankelwatch.pipeline.settings import MAX_SENSORS, MonitorSettings
 from hankelwatch.text import listed

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hankelwatch.pipeline.align.cadence import LEFT_OUT, Cadence
-from hankelwatch.pipeline.align.hold import Stretch
+from hankelwatch.pipeline.align.hold import HeldSamples
 from hankelwatch.pipeline.samples import FIRST, Mask, Table
 from hankelwatch.pipeline.state import Saved
 
@@ -53,7 +53,7 @@ class Coverage:
             self._missed *= _FADE**count
         return self._settled
 
-    def count(self, stretch: Stretch, judged: Mask, refused: Mask | None) -> Mask | None:
+    def count(self, stretch: HeldSamples, judged: Mask, refused: Mask | None) -> Mask | None:
         """Return (samples, sensors): which sensors are too thinly judged, or None if none is."""
         got = np.isfinite(stretch.rows[:, FIRST:]) & judged[:, None]
         if stretch.fresh is not None:

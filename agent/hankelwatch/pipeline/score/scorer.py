@@ -7,9 +7,9 @@ import numpy as np
 
 from hankelwatch.pipeline.align.aligner import Aligned
 from hankelwatch.pipeline.align.cadence import Cadence
-from hankelwatch.pipeline.align.hold import Stretch, ZeroOrderHold
+from hankelwatch.pipeline.align.hold import HeldSamples, ZeroOrderHold
+from hankelwatch.pipeline.align.metadata import Metadata
 from hankelwatch.pipeline.align.reorder import Stray
-from hankelwatch.pipeline.metadata import Metadata
 from hankelwatch.pipeline.samples import BREAK, FIRST, STEP, TIME, Mask, Table
 from hankelwatch.pipeline.score.conflicts import Conflicts
 from hankelwatch.pipeline.score.coverage import Coverage
@@ -123,12 +123,12 @@ class Scorer:
         if len(rows) and self._was == "running":
             self.detector.run(rows[np.flatnonzero(rows[:, BREAK]).max(initial=0) :, FIRST:])
 
-    def _runs(self, stretch: Stretch) -> Iterator[tuple[Stretch, Phase]]:
+    def _runs(self, stretch: HeldSamples) -> Iterator[tuple[HeldSamples, Phase]]:
         assert self.stops
         for part, phase in self.stops.split(stretch.rows, self.history):
             yield stretch.part(part), phase
 
-    def _judge(self, stretch: Stretch, phase: Phase) -> Scored:
+    def _judge(self, stretch: HeldSamples, phase: Phase) -> Scored:
         rows, sensors = stretch.rows, self.model.sensors
         was, self._was = self._was, phase
         if stretch.heard is not None:
@@ -160,7 +160,7 @@ class Scorer:
     def _review(
         self,
         scored: Scored,
-        stretch: Stretch,
+        stretch: HeldSamples,
         phase: Phase,
         strays: Sequence[Stray],
         late: Sequence[int],
@@ -197,7 +197,7 @@ class Scorer:
             self._mark_blind(scored, stretch, thin, late)
 
     def _mark_blind(
-        self, scored: Scored, stretch: Stretch, thin: Mask | None, late: Sequence[int]
+        self, scored: Scored, stretch: HeldSamples, thin: Mask | None, late: Sequence[int]
     ) -> None:
         blind = scored.blind = np.zeros(scored.expected.shape, np.int8)
         if stretch.ages is not None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from hankelwatch.decode.limits import MAX_DEPTH
+from hankelwatch.decode.bounds import MAX_DEPTH
 from hankelwatch.tables.formats.grid import Grid
 from hankelwatch.tables.oddities import Oddities
 from hankelwatch.tables.packing import UnreadableError

@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
-from hankelwatch.decode.limits import MAX_NAME_LENGTH
+from hankelwatch.decode.bounds import MAX_NAME_LENGTH
 from hankelwatch.timestamps import parse_time
 
 

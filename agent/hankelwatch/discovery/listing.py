@@ -1,4 +1,4 @@
-"""What a survey found, as tables for people and as JSON for scripts."""
+"""What a census found, as tables for people and as JSON for scripts."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from hankelwatch.discovery.census import Census, Problem, Stream
 from hankelwatch.discovery.proposal import ProposedMonitor
-from hankelwatch.discovery.survey import Problem, Stream, Survey
 from hankelwatch.text import printable
 from hankelwatch.units import format_duration
 
@@ -19,12 +19,12 @@ _SENSORS_SHOWN = 8
 _CELL_LENGTH = 400
 
 
-def as_json(survey: Survey, monitors: Sequence[ProposedMonitor], seconds: float) -> dict[str, Any]:
+def as_json(census: Census, monitors: Sequence[ProposedMonitor], seconds: float) -> dict[str, Any]:
     """Return everything that was found."""
     return {
         "schema": 1,
         "seconds": round(seconds, 3),
-        "messages": survey.messages,
+        "messages": census.messages,
         "topics": [
             {
                 "topic": stream.topic,
@@ -43,9 +43,9 @@ def as_json(survey: Survey, monitors: Sequence[ProposedMonitor], seconds: float)
                     for sensor in stream.sensors.values()
                 ],
             }
-            for stream in survey.streams
+            for stream in census.streams
         ],
-        "not_read": [asdict(problem) for problem in survey.problems],
+        "not_read": [asdict(problem) for problem in census.problems],
         "monitors": [
             {"name": each.name, "topics": each.topics, "members": each.members} for each in monitors
         ],
@@ -53,14 +53,14 @@ def as_json(survey: Survey, monitors: Sequence[ProposedMonitor], seconds: float)
 
 
 def show(
-    survey: Survey, monitors: Sequence[ProposedMonitor], seconds: float, console: Console
+    census: Census, monitors: Sequence[ProposedMonitor], seconds: float, console: Console
 ) -> None:
     """Print the topics, what was not read, and the monitors."""
     streams = [stream for monitor in monitors for stream in _samples(monitor)]
     topic_rows = [_topic_row(stream, seconds) for stream in {s.topic: s for s in streams}.values()]
     columns = ("Topic", "Format", "Msg/s", "Every", "Sensors")
-    _table(console, "Topics with readings", columns, topic_rows, len(survey.streams))
-    problems = _distinct_first(survey.problems)
+    _table(console, "Topics with readings", columns, topic_rows, len(census.streams))
+    problems = _distinct_first(census.problems)
     problem_rows = [(each.topic, each.reason, str(each.count), each.example) for each in problems]
     _table(console, "Not read", ("Topic", "Reason", "Times", "Example"), problem_rows)
     monitor_rows = [_monitor_row(monitor) for monitor in monitors]

@@ -13,9 +13,9 @@ from hankelwatch.pipeline.alerts.alerter import Alerter
 from hankelwatch.pipeline.align.aligner import Aligned, Aligner
 from hankelwatch.pipeline.align.clock import LATENESS
 from hankelwatch.pipeline.align.drops import describe_drops
+from hankelwatch.pipeline.align.metadata import model_period
 from hankelwatch.pipeline.align.period import peek
 from hankelwatch.pipeline.backtest import Operator
-from hankelwatch.pipeline.metadata import model_period
 from hankelwatch.pipeline.samples import FIRST, STEP, Mask
 from hankelwatch.pipeline.score.scored import Scored
 from hankelwatch.pipeline.score.scorer import Scorer

@@ -72,7 +72,7 @@ class Problem:
     count: int = 0
 
 
-class Survey:
+class Census:
     """Give it every message, call `finish`, then read `streams` and `problems`."""
 
     def __init__(

@@ -13,7 +13,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from hankelwatch.decode.names import Identity
+from hankelwatch.decode.key_names import Identity
 from hankelwatch.tables.columns import Column, Survey
 from hankelwatch.tables.formats.grid import MAX_COLUMNS
 from hankelwatch.tables.time_columns import TimeColumns

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hankelwatch.bus.settings import BrokerSettings
+from hankelwatch.bus.broker_settings import BrokerSettings
 from hankelwatch.config.shard import Shard
 from hankelwatch.decode import DecodeSettings
 from hankelwatch.pipeline.settings import MonitorSettings
