@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from hankelwatch.errors import InputError
 from hankelwatch.pipeline.alerts.alerter import Alerter
 from hankelwatch.pipeline.align.aligner import Aligned
 from hankelwatch.pipeline.learn.modelling import extended
@@ -70,8 +71,9 @@ class Operator:
         samples = max(np.split(rows[:, FIRST:], np.flatnonzero(rows[:, BREAK])), key=len)
         self._due += self._wait or 1
         try:
-            self._scorer = self._scorer_for(extended(previous.model, samples))
-        except DetectorError as error:
+            switch = previous.stops.switch if previous.stops else None
+            self._scorer = self._scorer_for(extended(previous.model, samples, switch))
+        except (DetectorError, InputError) as error:
             self.problems[f"an alert could not be accepted in time: {error}"] = None
             return
         self._scorer.inherit(previous)

@@ -68,6 +68,8 @@ def _as_integers(columns: Table) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
         if len(tried):
             scaled, exact = _scaled(columns[tried], power)
             digits[tried[exact]], integers[tried[exact]] = places, scaled[exact]
+            if RAW not in digits:
+                break
     return digits, integers
 
 

@@ -13,8 +13,8 @@ from hankelwatch.pipeline.align.hold import ZeroOrderHold
 from hankelwatch.pipeline.learn import spacing
 from hankelwatch.pipeline.learn.cadences import learn_cadences
 from hankelwatch.pipeline.learn.in_memory import MemoryRecording
+from hankelwatch.pipeline.learn.off import Switch
 from hankelwatch.pipeline.learn.recorded import RecordedColumn, RecordedLayout, Selection
-from hankelwatch.pipeline.off import is_learnable
 from hankelwatch.pipeline.samples import ABSENT, FIRST
 from hankelwatch.readings import Frame
 from hankelwatch.simulation import SENSORS
@@ -56,7 +56,7 @@ def test_samples_read_in_blocks_are_those_held_all_at_once(small_blocks, seed):
     values = random.normal(size=(2000, 3))
     values[:, 0] = np.repeat(random.random(40) < 0.8, 50)
     values[random.random((2000, 3)) < [0.1, 0.7, 0.99]] = ABSENT
-    cadences, off = [Cadence(), Cadence(hold=4), ON_CHANGE], Comparison("a", "<", 1)
+    cadences, off = [Cadence(), Cadence(hold=4), ON_CHANGE], Switch(Comparison("a", "<", 1), 0, 1.0)
     selection = selection_of(steps, values)
     stretches = list(ZeroOrderHold(cadences, 1.0).fill(selection.table()))
     whole = np.concatenate([stretch.rows[:, FIRST:] for stretch in stretches])
@@ -64,8 +64,8 @@ def test_samples_read_in_blocks_are_those_held_all_at_once(small_blocks, seed):
     assert len(parts) == 1 + sum(stretch.after_gap for stretch in stretches) > 1
     np.testing.assert_array_equal(np.concatenate([part[:] for part in parts]), whole)
     np.testing.assert_array_equal(parts[-1][-7:-2], whole[-7:-2])
-    running = [part[:] for part in spacing.Spaced(selection, cadences, (off, 0)).parts([1, 2])]
-    wanted = whole[is_learnable(off, whole[:, 0]), 1:]
+    running = [part[:] for part in spacing.Spaced(selection, cadences, off).parts([1, 2])]
+    wanted = whole[~off.near_stop(whole), 1:]
     np.testing.assert_array_equal(np.concatenate(running), wanted)
 
 

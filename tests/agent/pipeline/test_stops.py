@@ -107,3 +107,45 @@ def test_an_attack_on_the_speed_itself_is_held_back_only_briefly():
 def test_a_condition_on_no_sensor_of_the_model_is_reported():
     bench = Bench(learned(), off_when=parse_comparison("sped < 5"))
     assert "off_when names 'sped'" in bench.monitor.status().warnings[-1]
+
+
+def shifts(length, run, rest, seed=0):
+    """A machine whose load ranges so widely that no sensor leaves that range when it stops."""
+    random = np.random.default_rng(seed)
+    load = random.uniform(10, 100, length) * (np.arange(length) % (run + rest) < run)
+    values = np.outer(load, [1, 2, 0.1, 0.5, 0, 0]) + random.normal(size=(length, 6)) * 0.1
+    return values.round(3)
+
+
+@pytest.mark.parametrize("period", [60, 3600])
+def test_stops_like_those_in_the_learning_data_are_true_and_short_runs_are_judged(period):
+    def told(values):
+        scan = Scan(model, NAMES)
+        list(scan.run([Rows(values, START + period * np.arange(len(values), dtype=float))]))
+        return [(a.suspects[0].sensor, (a.time - START) // period // 150) for a in scan.alerts]
+
+    rows = Rows(shifts(3000, 100, 50), START + period * np.arange(3000.0))
+    model = learn_recordings(NAMES, [[rows]], MonitorSettings(off_when=OFF_WHEN))
+    values = shifts(750, 100, 50, seed=1)
+    assert told(values) == []
+    values[200:250, 0] = 0
+    values[520:540, 1] += 50
+    assert told(values) == [("speed", 1)] * 2 + [("flow", 3)] * 2
+
+
+def test_it_warns_if_no_other_sensor_tells_a_stop():
+    values = pump(1500)
+    values[700:900, 0] = 0
+    model = learn_recordings(NAMES, [[rows_of(values)]], MonitorSettings(off_when=OFF_WHEN))
+    assert "a forged stop would pass" in model.warnings[-1]
+
+
+def test_a_stop_that_was_taken_for_a_forgery_is_learned_only_if_it_is_accepted():
+    messages = shared(shifts(2600, 700, 150), NAMES)
+    messages = [m._replace(arrival=m.arrival // 5 * 5 + 5) for m in messages]
+    bench = Bench(period=1, off_when=OFF_WHEN).feed(messages[:1700])
+    assert [event for _, event, _ in bench.story()] == ["raised", "cleared", "raised"]
+    alert = bench.alerts[-1]
+    bench.monitor.adopt(bench.monitor.extension(alert.id, alert.onset, None)())
+    assert [event for _, event, _ in bench.feed(messages[1700:]).story()[3:]] == ["cleared"]
+    assert bench.monitor.status().time > START + 2500

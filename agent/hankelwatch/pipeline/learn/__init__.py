@@ -13,5 +13,6 @@ When to fit:
 
 How to fit:
     modelling      makes a model, from `cadences` and the evenly spaced samples of `spacing`
+    off            says where `off_when` holds, which is left out
     margins        widens a provisional model's limits for what it has not seen
 """

@@ -9,14 +9,14 @@ import numpy as np
 from hankelwatch.pipeline.align.cadence import MAX_HOLE
 from hankelwatch.pipeline.align.hold import MAX_HELD_HOLE
 from hankelwatch.pipeline.learn.modelling import is_straight, spaced_samples, switch_among
+from hankelwatch.pipeline.learn.off import Switch
 from hankelwatch.pipeline.learn.recorded import read_span
 from hankelwatch.pipeline.learn.spans import Span, add_span, before, newest, size_of
 from hankelwatch.pipeline.learn.tap import Tap
-from hankelwatch.pipeline.off import is_off
 from hankelwatch.pipeline.samples import FIRST, STEP, Mask, Table, widened
 from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.state import Saved
-from hankelwatch.units import Comparison, format_duration
+from hankelwatch.units import format_duration
 from hankelwatch_detector import TooLittleDataError, samples_needed
 from hankelwatch_detector.exact import fit_exact
 from hankelwatch_detector.readiness import assess_readiness
@@ -71,7 +71,7 @@ class Collection:
         self._asked = least if learn is None else math.ceil(learn / tap.period - 1e-9)
         self._informative: bool | None = None
         self._note = ""
-        self._switch: tuple[Comparison, int] | None = None
+        self._switch: Switch | None = None
         self._width = 0
         self._next_exact = float(_VARIED)
         # Staggered, so that a fleet of monitors does not assess all at once.
@@ -157,10 +157,10 @@ class Collection:
     def _where_off(self, rows: Table) -> Mask | None:
         if self._settings.off_when and self._width != rows.shape[1]:
             self._width = rows.shape[1]
-            self._switch = switch_among(self._tap.channels.named(), self._settings)
-        if self._switch is None:
-            return None
-        return is_off(self._switch[0], rows[:, FIRST + self._switch[1]], self._off)
+            self._switch = switch_among(
+                self._tap.channels.named(), self._settings, self._tap.period
+            )
+        return self._switch.is_off(rows[:, FIRST:], self._off) if self._switch else None
 
     def _target(self) -> int:
         """Return the steps to cover."""
@@ -182,7 +182,7 @@ class Collection:
         target, channels = self._target(), self._tap.channels.named()
         self._next_assessment = self._covered / target + 1 / _ASSESSMENTS
         selection = self._tap.select(newest(self.spans, _ASSESSED_STEPS)).loaded()
-        parts = spaced_samples(selection, channels, self._settings)[0].parts()
+        parts = spaced_samples(selection, channels, self._settings, self._tap.period)[0].parts()
         tails = [part[-_ASSESSED_STEPS:] for part in parts]
         recording = np.concatenate([np.empty((0, len(channels))), *tails])
         readiness = assess_readiness(recording)

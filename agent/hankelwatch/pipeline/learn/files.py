@@ -15,7 +15,7 @@ from hankelwatch.pipeline.align.metadata import Metadata, model_period
 from hankelwatch.pipeline.align.names import matches
 from hankelwatch.pipeline.align.period import peek
 from hankelwatch.pipeline.learn.in_memory import MemoryRecording
-from hankelwatch.pipeline.learn.modelling import fit_selection, switch_among
+from hankelwatch.pipeline.learn.modelling import fit_selection, switch_among, switch_of
 from hankelwatch.pipeline.learn.recorded import RecordedColumn, RecordedLayout, Recording, Selection
 from hankelwatch.pipeline.learn.spacing import Spaced
 from hankelwatch.pipeline.learn.spans import Span
@@ -48,7 +48,7 @@ def learn_recordings(
     for pattern in settings.inputs:
         if not matches(names, [pattern]):
             raise InputError(f"no column matches the input {pattern!r}; there are {listed(names)}")
-    if settings.off_when and not switch_among(channels, settings):
+    if settings.off_when and not switch_among(channels, settings, None):
         raise InputError(
             f"off_when must name one column, and {settings.off_when.sensor!r} does not; "
             f"there are {listed(names)}"
@@ -88,8 +88,7 @@ def align_recording(
     log, layout = MemoryRecording(), RecordedLayout(1.0, tuple(map(RecordedColumn, model.sensors)))
     log.describe(layout)
     span = _logged(_aligned(aligner, tuple(columns), blocks), log)
-    condition = Metadata.of(model).switch(model.sensors, MonitorSettings())
-    switch = (condition, model.sensors.index(condition.sensor)) if condition else None
+    switch = switch_of(model.sensors, Metadata.of(model), MonitorSettings())
     parts = Spaced(Selection(log.archive(), [span], layout), aligner.cadences, switch).parts()
     if not parts:
         running = " while the machine runs" if log.end else ""

@@ -45,13 +45,12 @@ def refit(
     model: Model,
     stamp: CommissioningStamp,
     selection: Selection,
-    channels: Sequence[Channel],
     settings: MonitorSettings,
     commissioning: float,
 ) -> Model:
     """Learn again from all that commissioning has gathered."""
     try:
-        new, parts = fit_again(model, selection, channels, settings)
+        new, parts = fit_again(model, selection, settings)
         if new.samples < _LITTLE * model.samples:
             raise InputError("most of the samples to learn from are no longer in the recording")
     except Exception as error:
@@ -78,7 +77,6 @@ def refit(
 def acceptance(
     model: Model,
     selection: Selection,
-    channels: Sequence[Channel],
     settings: MonitorSettings,
     alert_id: str,
     times: tuple[float, float],
@@ -92,7 +90,7 @@ def acceptance(
         )
     # The samples before the onset show how the plant got there.
     led = selection._replace(spans=[(max(0, span[0] - 2 * model.window), span[1])])
-    new = extend_by(model, led, channels, settings)
+    new = extend_by(model, led, settings)
     if stamp := CommissioningStamp.of(model):
         accepted = tuple(joined([*stamp.accepted, *led.spans]))
         return replace(stamp, accepted=accepted, refit=False).put_on(new)

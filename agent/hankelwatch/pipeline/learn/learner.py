@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from hankelwatch.errors import InputError
-from hankelwatch.pipeline.align.channels import Channel, Channels
+from hankelwatch.pipeline.align.channels import Channels
 from hankelwatch.pipeline.learn import jobs
 from hankelwatch.pipeline.learn.collection import Collection, Learning
 from hankelwatch.pipeline.learn.commissioning import (
@@ -19,7 +18,8 @@ from hankelwatch.pipeline.learn.commissioning import (
     Commissioning,
     CommissioningStamp,
 )
-from hankelwatch.pipeline.learn.recorded import Recording
+from hankelwatch.pipeline.learn.modelling import switch_among
+from hankelwatch.pipeline.learn.recorded import Recording, Selection
 from hankelwatch.pipeline.learn.spans import Span, joined, newest
 from hankelwatch.pipeline.learn.tap import Tap
 from hankelwatch.pipeline.samples import FIRST, TIME, Table
@@ -130,7 +130,7 @@ class Learner:
                 self._distrust()
             if change.raised:
                 lead = math.ceil((change.time - change.onset) / self.tap.period)
-                self._note_alert(change, position + index - lead)
+                self._note_alert(change, position + index - lead, rows[index : index + 1])
             start, attacked = index, change.raised
         self._count(position + start, rows[start:] if start else rows, attacked)
         if attacked and peak >= MILD:
@@ -178,9 +178,8 @@ class Learner:
             True,
             commissioning.start_refit(was.accepted if was else (), self._length),
         )
-        channels = self._channels(cells)
-        selection = tap.select(joined([*stamp.learned, *stamp.accepted]), channels)
-        return partial(jobs.refit, model, stamp, selection, channels, self._settings, self._length)
+        selection = self._select(cells, joined([*stamp.learned, *stamp.accepted]))
+        return partial(jobs.refit, model, stamp, selection, self._settings, self._length)
 
     def extension(
         self, cells: Sequence[int], alert_id: str, onset: float, end: float | None
@@ -189,17 +188,15 @@ class Learner:
             raise InputError(f"{self._name} is learning: wait for the new model")
         if self._model is None or self.tap is None:
             raise InputError(f"{self._name} has had no readings yet")
-        channels, times = self._channels(cells), (onset, math.inf if end is None else end)
-        selection = self.tap.select((), channels)
-        job = jobs.acceptance
-        return partial(job, self._model, selection, channels, self._settings, alert_id, times)
+        times, selection = (onset, math.inf if end is None else end), self._select(cells)
+        return partial(jobs.acceptance, self._model, selection, self._settings, alert_id, times)
 
     def reading(
         self, cells: Sequence[int], alert_id: str, times: tuple[float, float]
     ) -> Callable[[], Table]:
         if self.tap is None:
             return partial(np.empty, (0, FIRST + len(cells)))
-        return partial(jobs.around, self.tap.select((), self._channels(cells)), alert_id, times)
+        return partial(jobs.around, self._select(cells), alert_id, times)
 
     def refit(self, since: float, until: float) -> Job:
         if self.tap is None:
@@ -252,14 +249,17 @@ class Learner:
         if not attacked:
             self._onset = None
 
-    def _note_alert(self, alert: Change, onset: int) -> None:
-        """An alert that supersedes another is mild, or a drift, only if that one was too."""
+    def _note_alert(self, alert: Change, onset: int, sample: Table) -> None:
+        """An alert is not mild if it supersedes one that was not, or is about a forged stop."""
+        assert self.tap
         self._recording.mark(alert.id)
         first = self._onset is None
         self._drifting = alert.evidence == "offset" and (first or self._drifting)
         self._onset = onset if self._onset is None else min(onset, self._onset)
         if commissioning := self._running:
-            mild = alert.is_mild and (first or commissioning.mild)
+            switch = switch_among(self.tap.channels.named(), self._settings, self.tap.period)
+            off = switch is not None and switch.is_off(sample[:, FIRST:]).any()
+            mild = alert.is_mild and (first or commissioning.mild) and not off
             commissioning.doubt(onset, alert.is_gradual, mild)
 
     def _distrust(self) -> None:
@@ -286,9 +286,9 @@ class Learner:
         assert self.tap
         return self._commissioning.until_refit(self.tap.period, self._length)
 
-    def _channels(self, cells: Sequence[int]) -> list[Channel]:
+    def _select(self, cells: Sequence[int], spans: Sequence[Span] = ()) -> Selection:
         assert self.tap
-        return [replace(self.tap.channels.all[cell - FIRST]) for cell in cells]
+        return self.tap.select(spans, [self.tap.channels.all[cell - FIRST] for cell in cells])
 
     def _keep(self) -> None:
         needed = [self.collection.stop] if self.collection else []

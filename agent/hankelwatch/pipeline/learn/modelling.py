@@ -11,13 +11,13 @@ from hankelwatch.pipeline.align.cadence import Cadence
 from hankelwatch.pipeline.align.channels import Channel
 from hankelwatch.pipeline.align.metadata import Metadata
 from hankelwatch.pipeline.learn.cadences import learn_cadences
+from hankelwatch.pipeline.learn.off import Switch, with_rest
 from hankelwatch.pipeline.learn.recorded import Selection
 from hankelwatch.pipeline.learn.spacing import Part, Spaced
 from hankelwatch.pipeline.learn.spans import size_of
 from hankelwatch.pipeline.samples import Table
 from hankelwatch.pipeline.settings import MAX_SENSORS, MonitorSettings
 from hankelwatch.text import listed
-from hankelwatch.units import Comparison
 from hankelwatch_detector import Model, extend, fit
 
 MIN_COVERAGE = 0.3
@@ -29,14 +29,21 @@ _STRAIGHT = 1e-3
 """Of a line's rise: more than the rounding of any data that pass for noise-free."""
 
 
+def switch_of(
+    sensors: tuple[str, ...], metadata: Metadata, settings: MonitorSettings
+) -> Switch | None:
+    """Return `off_when`, if it names exactly one of the sensors."""
+    if (condition := metadata.switch(sensors, settings)) is None:
+        return None
+    return Switch(condition, sensors.index(condition.sensor), metadata.period or 1.0)
+
+
 def switch_among(
-    channels: Sequence[Channel], settings: MonitorSettings
-) -> tuple[Comparison, int] | None:
-    """Return `off_when` and the index of its channel, if it names exactly one."""
+    channels: Sequence[Channel], settings: MonitorSettings, period: float | None
+) -> Switch | None:
     names = tuple(channel.name or "" for channel in channels)
     origins = {c.name: c.origin for c in channels if c.name and c.origin}
-    condition = Metadata(origins=origins).switch(names, settings)
-    return (condition, names.index(condition.sensor)) if condition else None
+    return switch_of(names, Metadata(period, origins=origins), settings)
 
 
 def is_straight(values: ArrayLike) -> bool:
@@ -53,11 +60,11 @@ def spaced_samples(
     selection: Selection,
     channels: Sequence[Channel],
     settings: MonitorSettings,
-    cadences: Sequence[Cadence] | None = None,
+    period: float | None,
 ) -> tuple[Spaced, Sequence[Cadence]]:
-    """Return the samples as the detector takes them, and the cadences: by default, their own."""
-    cadences = cadences or learn_cadences(selection, [channel.on_change for channel in channels])
-    return Spaced(selection, cadences, switch_among(channels, settings)), cadences
+    """Return the samples as the detector takes them, and their cadences."""
+    cadences = learn_cadences(selection, [channel.on_change for channel in channels])
+    return Spaced(selection, cadences, switch_among(channels, settings, period)), cadences
 
 
 def fit_selection(
@@ -67,7 +74,7 @@ def fit_selection(
     settings: MonitorSettings,
 ) -> tuple[Model, list[Part]]:
     """Learn from samples with a cell for each channel. Return also what the model was given."""
-    spaced, cadences = spaced_samples(selection, channels, settings)
+    spaced, cadences = spaced_samples(selection, channels, settings, period)
     if not spaced.recorded:
         raise InputError("the samples to learn from are not in the recording")
     if settings.off_when and not spaced.parts():
@@ -84,8 +91,7 @@ def fit_selection(
     origins = {name: origin for name, i in kept.items() if (origin := channels[i].origin)}
     own = {name: cadences[i] for name, i in kept.items()}
     metadata = Metadata(period, own, origins, settings.missing_values, settings.off_when)
-    parts = spaced.parts(list(kept.values()))
-    model = _fit(parts, tuple(kept), metadata, settings)
+    model, parts = _fit(spaced, kept, metadata, settings)
     warnings = _losses(selection, spaced)
     if sparse := [c.name for c in channels if c.name is not None and c.name not in kept]:
         warnings.append(f"left out for having too few usable values: {listed(sparse, 20)}")
@@ -93,44 +99,48 @@ def fit_selection(
 
 
 def fit_again(
-    model: Model, selection: Selection, channels: Sequence[Channel], settings: MonitorSettings
+    model: Model, selection: Selection, settings: MonitorSettings
 ) -> tuple[Model, list[Part]]:
     """Learn a model's sensors afresh. Their cadences stay, so that silence is never learned."""
-    metadata, spaced = _spaced_for(model, selection, channels, settings)
-    parts = spaced.parts()
-    if not parts:
+    metadata = Metadata.of(model)
+    spaced = Spaced(selection, _cadences_of(model), switch_of(model.sensors, metadata, settings))
+    if not spaced.parts():
         raise InputError("the samples to learn from are no longer in the recording")
-    new = _fit(parts, model.sensors, metadata, settings)
+    new, parts = _fit(spaced, {s: i for i, s in enumerate(model.sensors)}, metadata, settings)
     return replace(new, warnings=(*new.warnings, *_losses(selection, spaced))), parts
 
 
-def extend_by(
-    model: Model, selection: Selection, channels: Sequence[Channel], settings: MonitorSettings
-) -> Model:
+def extend_by(model: Model, selection: Selection, settings: MonitorSettings) -> Model:
     """Return a model that takes the longest unbroken run of these samples as normal, too."""
-    parts = _spaced_for(model, selection, channels, settings)[1].parts()
+    parts = Spaced(selection, _cadences_of(model)).parts()
     if not parts:
-        raise InputError("the machine was off all that time, which is never learned")
-    return extended(model, max(parts, key=len)[-MAX_ACCEPTED_READINGS // len(channels) :])
+        raise InputError("the samples to accept are no longer in the recording")
+    samples = max(parts, key=len)[-MAX_ACCEPTED_READINGS // len(model.sensors) :]
+    return extended(model, samples, switch_of(model.sensors, Metadata.of(model), settings))
 
 
-def extended(model: Model, samples: Table) -> Model:
-    """Return a model that takes these samples as normal, too."""
+def extended(model: Model, samples: Table, switch: Switch | None) -> Model:
+    """Return a model that takes consecutive samples as normal, too: running, or else at rest."""
+    if switch:
+        resting, near = switch.at_rest(samples), switch.near_stop(samples)
+        runs = np.flatnonzero(np.diff(~near, prepend=False, append=False)).reshape(-1, 2)
+        samples = max((samples[first:stop] for first, stop in runs), key=len, default=samples[:0])
+        if len(resting) > len(samples):
+            return with_rest(model, switch, resting)
+        if not len(samples):
+            raise InputError("the machine had only just stopped or started, which is never learned")
     return replace(extend(model, samples), metadata=model.metadata)
 
 
-def _spaced_for(
-    model: Model, selection: Selection, channels: Sequence[Channel], settings: MonitorSettings
-) -> tuple[Metadata, Spaced]:
-    metadata = Metadata.of(model)
-    settings = replace(settings, off_when=settings.off_when or metadata.off_when)
-    cadences = [metadata.cadences.get(name, Cadence()) for name in model.sensors]
-    return metadata, spaced_samples(selection, channels, settings, cadences)[0]
+def _cadences_of(model: Model) -> list[Cadence]:
+    cadences = Metadata.of(model).cadences
+    return [cadences.get(name, Cadence()) for name in model.sensors]
 
 
 def _fit(
-    parts: list[Part], sensors: tuple[str, ...], metadata: Metadata, settings: MonitorSettings
-) -> Model:
+    spaced: Spaced, columns: dict[str, int], metadata: Metadata, settings: MonitorSettings
+) -> tuple[Model, list[Part]]:
+    sensors, parts = tuple(columns), spaced.parts(list(columns.values()))
     budget = settings.false_alerts
     model = fit(
         parts,
@@ -140,7 +150,9 @@ def _fit(
         period=metadata.period,
         false_alert_rate=budget.per_sample(metadata.period) if budget else None,
     )
-    return metadata.stored_in(model)
+    if switch := switch_of(sensors, metadata, settings):
+        model = with_rest(model, switch, spaced.resting[:, list(columns.values())])
+    return metadata.stored_in(model), parts
 
 
 def _losses(selection: Selection, spaced: Spaced) -> list[str]:

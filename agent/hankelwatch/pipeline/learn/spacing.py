@@ -14,15 +14,15 @@ import numpy as np
 
 from hankelwatch.pipeline.align.cadence import Cadence
 from hankelwatch.pipeline.align.hold import MAX_HELD_HOLE, ZeroOrderHold
+from hankelwatch.pipeline.learn.off import Switch
 from hankelwatch.pipeline.learn.recorded import Selection, read_span
 from hankelwatch.pipeline.learn.spans import Span, joined
-from hankelwatch.pipeline.off import RUN_DOWN, RUN_UP, is_off
 from hankelwatch.pipeline.samples import BREAK, FIRST, STEP, Table
-from hankelwatch.units import Comparison
 
 BLOCK_CELLS = 1 << 16
 CACHED_BYTES = 8 << 20
 """The blocks last read are kept, so a short recording is read only once."""
+_RESTING_ROWS = 2000
 
 
 class SpacedBlock(NamedTuple):
@@ -81,18 +81,20 @@ def _cut(position: int, tables: list[Table], size: int) -> Iterator[tuple[int, T
 
 
 class Spaced:
-    """The evenly spaced samples of a selection. `switch` is `off_when`, with its column."""
+    """The evenly spaced samples of a selection."""
 
     def __init__(
         self,
         selection: Selection,
         cadences: Sequence[Cadence],
-        switch: tuple[Comparison, int] | None = None,
+        switch: Switch | None = None,
     ) -> None:
         self.usable = np.zeros(len(cadences), int)
         """Each sensor's values while the machine was running."""
         self.recorded = 0
         """The samples that were found."""
+        self.resting = np.empty((0, len(cadences)))
+        """The newest samples of the machine at rest."""
         self._selection = selection
         self._blocks: list[tuple[SpacedBlock, ZeroOrderHold]] = []
         self._starts = [0]
@@ -108,9 +110,11 @@ class Spaced:
             self._starts.append(start + len(values))
             self._remember(len(self._blocks) - 1, values)
             if switch:
-                off = is_off(switch[0], values[:, switch[1]], was_off)
+                off = switch.is_off(values, was_off)
                 edges = start + np.flatnonzero(np.diff(off, prepend=False, append=False))
-                unfit += [(a - RUN_DOWN, b + RUN_UP) for a, b in edges.reshape(-1, 2).tolist()]
+                for first, stop in edges.reshape(-1, 2).tolist():
+                    unfit.append((first - switch.run_down, stop + switch.run_up))
+                self.resting = np.vstack([self.resting, switch.at_rest(values)])[-_RESTING_ROWS:]
                 was_off, values = bool(off[-1]), values[~off]
             self.usable += np.isfinite(values).sum(axis=0)
         self._runs = _between(sorted([*joined(unfit), *zip(cuts, cuts, strict=True)]), len(self))

@@ -1,7 +1,7 @@
 """Follows a machine through `off_when`: running, off, and starting again.
 
 The one sensor that says so could be forged, so a stop counts only once other sensors have left
-the range in which they were running.
+the range in which they were running, or read what they did at rest in the learning data.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from hankelwatch.pipeline.off import is_learnable, is_off
+from hankelwatch.pipeline.learn.off import MARGIN, MAX_RUN_UP, Switch, ranges_of, resting_ranges
 from hankelwatch.pipeline.samples import FIRST, TIME, Mask, Table
 from hankelwatch.pipeline.score.history import History
 from hankelwatch.pipeline.score.scored import UNDECIDED, Finding
@@ -25,12 +25,10 @@ PATIENCE = 30
 """Samples in which the other sensors must follow a stop, or show that they are still settling."""
 MAX_COAST = 120
 """Samples for which a new alarm waits while the machine seems to be running down."""
-MAX_START = 1800.0
-"""Seconds, and at most as many samples, for which a start may last. Never less than PATIENCE."""
+MAX_START = 1800
+"""Samples for which a start may last. Neither that nor PATIENCE is longer than MAX_RUN_UP."""
 _WITNESSES = 2
 """Other sensors that must follow a stop. One could be the attack that the forgery is to hide."""
-_MARGIN = 0.25
-"""How far, in its own widths, a sensor must leave its running range."""
 _STEADY = 3
 """Samples that tell a change from noise."""
 
@@ -52,14 +50,20 @@ class Stops:
 
     def __init__(self, condition: Comparison, model: Model, period: float) -> None:
         self._condition, self._sensors = condition, model.sensors
-        self._switch = model.sensors.index(condition.sensor)
+        self._column = model.sensors.index(condition.sensor)
+        self.switch = Switch(condition, self._column, period)
         self._others = np.array([s not in (condition.sensor, *model.inputs) for s in model.sensors])
         self._needed = min(_WITNESSES, math.ceil(self._others.sum() / 2))
-        self._longest = max(PATIENCE, min(MAX_START, MAX_START / period))
+        self._longest = min(MAX_START, MAX_RUN_UP / period)
+        self._patience = int(np.clip(self._longest, _STEADY, PATIENCE))
         self._pause = _STEADY if period <= 10 else 1
         excerpt = model.excerpt.astype(float)
-        self._learned = _range(excerpt[~self.near_stop(excerpt)], 0.01)
+        self._learned = ranges_of(excerpt[~self.near_stop(excerpt)], 0.01)
         self._low, self._high = self._learned
+        ranges, anywhere = resting_ranges(model), (-math.inf, math.inf)
+        self._rest = None
+        if ranges is not None:
+            self._rest = np.array([ranges.get(name, anywhere) for name in model.sensors]).T
         self._nearest = np.zeros(len(model.sensors))
         self.phase, self._since = "running", math.nan
         self._doubt = self._age = self._settled = self._episode = 0
@@ -71,15 +75,16 @@ class Stops:
         return self.phase in ("claimed", "forged", "off")
 
     def near_stop(self, values: Table) -> Mask:
-        return ~is_learnable(self._condition, values[:, self._switch])
+        return self.switch.near_stop(values)
 
     def inherit(self, other: "Stops") -> None:
         if other._sensors == self._sensors:
-            vars(self).update(vars(other), _learned=self._learned, _episode=UNDECIDED)
+            vars(self).update(vars(other), _learned=self._learned, _rest=self._rest)
+            self._episode = UNDECIDED
 
     def split(self, rows: Table, past: History) -> Iterator[tuple[slice, Phase]]:
         """Yield the rows in runs of one phase."""
-        off = is_off(self._condition, rows[:, FIRST + self._switch], self.is_off)
+        off = self.switch.is_off(rows[:, FIRST:], self.is_off)
         start = index = 0
         while index < len(rows):
             phase = self.phase
@@ -105,8 +110,8 @@ class Stops:
     def finding(self, sample: Table) -> Finding:
         """Return the evidence that the stop is forged."""
         running = np.flatnonzero(self._others & (self._distances(sample) == 0))
-        usual = float(self._low[self._switch] + self._high[self._switch]) / 2
-        suspect = Suspect(self._condition.sensor, float(sample[self._switch]), usual, 1.0)
+        usual = float(self._low[self._column] + self._high[self._column]) / 2
+        suspect = Suspect(self._condition.sensor, float(sample[self._column]), usual, 1.0)
         return Finding(self._since, (suspect,), tuple(self._sensors[i] for i in running))
 
     def defer(self, rows: Table, episodes: Sequence[int]) -> list[int]:
@@ -114,7 +119,7 @@ class Stops:
         told = list(episodes)
         for index, episode in enumerate(episodes):
             if episode > 0 and episode != self._episode != UNDECIDED:
-                distance = abs(rows[index, FIRST + self._switch] - self._condition.value)
+                distance = abs(rows[index, FIRST + self._column] - self._condition.value)
                 self._still = 0 if distance < self._closest else self._still + 1
                 self._closest, self._waited = min(self._closest, distance), self._waited + 1
                 if self._still < self._pause and self._waited <= MAX_COAST:
@@ -127,11 +132,11 @@ class Stops:
     def _begin(self, past: History, time: float) -> None:
         """Note the range in which the machine was running, before it began to run down."""
         run = past.rows()[-max(1, self._age) :, FIRST:]
-        away = np.abs(run[::-1, self._switch] - self._condition.value)
+        away = np.abs(run[::-1, self._column] - self._condition.value)
         coast = int((away[1:] > away[:-1]).cumprod().sum())
         run = run[: max(0, len(run) - max(coast, self._waited) - _STEADY)]
         if len(run) >= PATIENCE:
-            low, high = _range(run, 0)
+            low, high = ranges_of(run, 0)
             self._low, self._high = np.fmin(low, self._learned[0]), np.fmax(high, self._learned[1])
         self.phase, self._since, self._doubt, self._age = "claimed", time, 0, 0
         self._waited, self._still, self._closest = 0, 0, math.inf
@@ -140,8 +145,11 @@ class Stops:
         distances = self._distances(sample)
         if off:
             followed = np.count_nonzero(distances[self._others]) >= self._needed
-            self._doubt = int(np.clip(self._doubt + (-1 if followed else 1), -_STEADY, PATIENCE))
-            if self._doubt == PATIENCE:
+            if self._rest is not None and not followed:
+                followed = not ((sample < self._rest[0]) | (sample > self._rest[1])).any()
+            doubt = self._doubt + (-1 if followed else 1)
+            self._doubt = min(max(doubt, -_STEADY), self._patience)
+            if self._doubt == self._patience:
                 return "forged"
             if self._doubt == -_STEADY:
                 self._episode = 0
@@ -160,13 +168,6 @@ class Stops:
     def _distances(self, sample: Table) -> Table:
         """Return how far each sensor is outside its running range. A missing one is far out."""
         with np.errstate(over="ignore", invalid="ignore"):
-            margin = _MARGIN * (self._high - self._low)
+            margin = MARGIN * (self._high - self._low)
             beyond = np.maximum(self._low - sample, sample - self._high) - margin
         return np.where(np.isnan(beyond), math.inf, beyond.clip(0))
-
-
-def _range(values: Table, tail: float) -> tuple[Table, Table]:
-    columns = [column[np.isfinite(column)] for column in values.T]
-    ends = [np.quantile(c, [tail, 1 - tail]) if len(c) else [np.nan] * 2 for c in columns]
-    low, high = np.array(ends).T
-    return low, high
