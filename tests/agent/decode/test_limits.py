@@ -62,16 +62,20 @@ def test_memory_stays_flat_under_ever_new_topics_and_keys(monkeypatch):
     monkeypatch.setattr(decoder, "MAX_REMEMBERED", 20)
     monkeypatch.setattr(shapes, "MAX_REMEMBERED_FIELDS", 200)
     probe = Probe(timezone="Asia/Tokyo")
-    tracemalloc.start()
-    try:
-        for number in range(1500):
+
+    def read(numbers):
+        for number in numbers:
             document = {"ts": T, f"a{number % 40}": 1, f"b{number // 40}": 2}
             assert probe.read(document, f"{'x' * 200}/{number}")
-        gc.collect()  # Python's spare tuples would count, unless earlier tests had made them
-        held = tracemalloc.get_traced_memory()[0]
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        with_full_caches, later = read(range(600)), read(range(600, 1200))
     finally:
         tracemalloc.stop()
-    assert held < 200_000
+    assert later - with_full_caches < 50_000
 
 
 def test_a_fault_in_a_format_costs_one_message(monkeypatch):
