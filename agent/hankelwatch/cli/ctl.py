@@ -178,7 +178,10 @@ def accept(
     state_dir: StateDir = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Mark an attack alert as normal operation: the model is extended and keeps what it knew."""
+    """Mark an attack alert as normal operation: the model is extended and keeps what it knew.
+
+    Given the id of a blind alert about late readings, it takes their delay as usual.
+    """
     # An action of its own, so that an older agent refuses it and does not accept.
     action = "preview" if preview else "accept"
     answer = _ask(context, config, state_dir, action, monitor=monitor, alert=alert, note=note)

@@ -17,6 +17,7 @@ from hankelwatch.pipeline import Job, Monitor, mismatch
 from hankelwatch.store.alert_history import StoredAlert
 from hankelwatch.store.payloads import seconds_of
 from hankelwatch.store.unusable import set_aside
+from hankelwatch.text import listed
 from hankelwatch.units import format_duration, format_time
 from hankelwatch_detector import Model
 
@@ -75,6 +76,8 @@ class Actions:
     def accept(self, alert_id: str, note: str, by: str, reply: Reply) -> None:
         """Extend the model with an alert's samples. The reply waits until that model is in use."""
         stored, note = self._alert(alert_id), _checked(note)
+        if stored.raised["kind"] == "blind" and self._accept_lag(stored, note, by, reply):
+            return
         supervisor, _, model = self._accepting(stored)
         name = supervisor.name
 
@@ -176,11 +179,22 @@ class Actions:
             raise NotFound(f"this agent remembers no alert {alert_id[:100]!r}")
         return stored
 
+    def _accept_lag(self, stored: StoredAlert, note: str, by: str, reply: Reply) -> bool:
+        """Only a person can tell a clock that has stood still from readings that are held up."""
+        name, alert_id = stored.raised["monitor"], stored.raised["id"]
+        monitor = self.named(name).monitor
+        if stored.cleared or not isinstance(monitor, Monitor) or not (late := monitor.accept_lag()):
+            return False
+        self._store.note_action("accept", name, by, alert_id, finding="normal", note=note)
+        self._conclude(name, f"the delay of {listed(late)} is now taken as usual", by, note, reply)
+        return True
+
     def _accepting(self, stored: StoredAlert) -> tuple[Supervisor, Monitor, Model]:
         """Return the monitor that could accept an alert, or say why none can."""
         if stored.raised["kind"] != "attack":
             raise InputError(
-                "only an attack alert can be accepted: mend or exclude a silent sensor"
+                "only an attack alert, or a standing blind one about late readings, can be "
+                "accepted: mend or exclude a silent sensor"
             )
         supervisor = self.named(stored.raised["monitor"])
         monitor = supervisor.monitor

@@ -172,6 +172,10 @@ class Monitor:
         self._aligner.open()
         self._assemble()
 
+    def accept_lag(self) -> list[str]:
+        """Take the delay of the devices that are late as usual, and return their names."""
+        return self._aligner.lag.accept()
+
     def retire(self) -> list[Alert]:
         """Clear whatever stands, as the monitor is being removed."""
         for alert in self.standing:

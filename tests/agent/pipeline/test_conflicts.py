@@ -114,6 +114,42 @@ def test_a_sensor_that_is_faster_than_the_period_is_no_conflict(stamp, since, pa
     assert not Bench(model()).feed(pace(by_arrival(messages + extra))).alerts
 
 
+def fast(further):
+    """The victim reports three more times in each step, off by `further(step, part)`."""
+    messages = separate(plant()[:300])
+    extra = [
+        m._replace(
+            arrival=m.arrival + part,
+            frame=m.frame._replace(
+                values=(m.frame.values[0] + further(m.arrival - START, part),),
+                time=m.arrival + part,
+            ),
+        )
+        for m in messages
+        if m.topic == "tank1_level"
+        for part in (0.15, 0.3, 0.45)
+    ]
+    return by_arrival(messages + extra)
+
+
+@PACES
+def test_a_clean_reading_at_the_head_of_each_step_does_not_hide_a_fast_sensor(pace):
+    messages = fast(lambda step, part: 0.01 * part + 20 * (100 <= step < 160))
+    assert_one_conflict(Bench(model()).feed(pace(messages)).alerts, by=121)
+
+
+@pytest.mark.parametrize(
+    "further",
+    [
+        lambda step, part: 0.01 * part + 20 * (step > 50 and step % 3 == 0),
+        lambda step, part: 20 * math.sin(2 * math.pi * part) * math.cos(step / 40),
+    ],
+    ids=["pulses", "a cycle as long as the period"],
+)
+def test_what_a_fast_sensor_does_between_its_judged_readings_is_no_conflict(further):
+    assert not Bench(model()).feed(fast(further)).alerts
+
+
 @PACES
 def test_jitter_across_the_tick_of_a_coarse_clock_is_no_conflict(pace):
     jitter = np.random.default_rng(1).uniform(-0.002, 0.012, 400)

@@ -204,6 +204,24 @@ def test_gaps_that_stretch_little_by_little_are_blindness(victims):
     assert bench.monitor.status().lag > 30
 
 
+@pytest.mark.parametrize("victims", ["abc", "b"])
+def test_a_clock_that_stood_still_is_late_until_that_is_accepted(victims):
+    def stood_still(m):
+        if m.topic not in victims or m.arrival < START + 50:
+            return [m]
+        return [stamped(m, m.frame.time - 60)] if m.arrival >= START + 110 else []
+
+    messages = [each for m in devices(plant()[:330]) for each in stood_still(m)]
+    bench = Bench(model()).feed([m for m in messages if m.arrival < START + 200])
+    assert "ever later" in bench.monitor.status().detail
+    assert bench.monitor.accept_lag() == list(victims)
+    bench.feed([m for m in messages if START + 200 <= m.arrival < START + 260])
+    assert (bench.monitor.state, bench.monitor.accept_lag()) == ("normal", [])
+
+    delayed = [m._replace(arrival=m.arrival + 40) for m in messages if m.arrival >= START + 260]
+    assert "ever later" in bench.feed(delayed).monitor.status().detail
+
+
 def test_an_agent_that_falls_behind_its_inbox_is_blind():
     bench = Bench(model())
     for step, message in enumerate(shared(plant()[:200])):

@@ -62,6 +62,13 @@ class Lag:
             far = [name for name, device in devices.items() if device.lag > self._bound / 2]
             self.late = frozenset(far if any(devices[name].late for name in far) else ())
 
+    def accept(self) -> list[str]:
+        """Take the delay of the late devices as their usual one, and return their names."""
+        late, self.late = sorted(self.late), frozenset()
+        for name in late:
+            del self._devices[name]
+        return late
+
     def _follow(self, device: _Device, stamp: float, seen: float) -> None:
         passed, advanced = max(0.0, seen - device.seen), stamp - device.stamp
         device.stamp, device.seen = stamp, seen

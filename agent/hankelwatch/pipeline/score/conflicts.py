@@ -6,6 +6,9 @@ period. Three signs tell otherwise, and any two make a conflict:
 - it has the very timestamp of another reading, with a different value;
 - it is further from that reading than the sensor has lately moved in two steps;
 - the sensor did not give second readings when the monitor began.
+
+A forged reading at the head of each step of a fast sensor shows only the second sign. So that one
+is enough where it lasts, and is beyond the spread that the sensor has shown within a step.
 """
 
 from collections import defaultdict
@@ -28,6 +31,11 @@ PROOF = 3
 clock makes two at most. One is enough if it shows all three signs beyond doubt."""
 _LATELY = 64
 """Samples from which a sensor's largest move is taken."""
+LASTING, _LULL = 20, 3
+"""Steps with a far reading that raise an alarm, and how many of them a step without one undoes.
+Pulses that fall between judged readings do not get there."""
+_FADE = 0.9999
+"""At each step, of a spread that the sensor no longer shows."""
 
 
 @dataclass
@@ -39,18 +47,42 @@ class _Dispute:
     calm: int = 0
 
 
+@dataclass
+class _Spread:
+    """How far a fast sensor's further readings are from the judged ones."""
+
+    usual: float = 0.0
+    run: int = 0
+    step: int = 0
+    """That of the last far one."""
+
+    def has_lasted(self, stray: Stray, series: Table, is_trusted: bool) -> bool:
+        gap = abs(stray.value - stray.judged)
+        if not is_trusted and gap <= 2 * self.usual:
+            # It cannot grow here, or a forger could widen it little by little.
+            self.usual = max(_FADE * self.usual, min(gap, self.usual))
+        elif is_trusted or not _is_far(stray, series):
+            self.usual = max(gap, self.usual)
+        else:
+            run = max(0, self.run - _LULL * (stray.step - self.step - 1))
+            self.run, self.step = min(LASTING, run + 1), stray.step
+            return self.run == LASTING
+        return False
+
+
 class Conflicts:
     _samples: Saved[int]
     _seconds: Saved[dict[str, int]]
     """For each sensor, how many of the monitor's first samples had a second reading."""
     _disputes: Saved[dict[str, _Dispute]]
+    _spreads: Saved[dict[str, _Spread]]
 
     def __init__(self, sensors: tuple[str, ...]) -> None:
-        self._samples, self._seconds, self._disputes = 0, {}, {}
+        self._samples, self._seconds, self._disputes, self._spreads = 0, {}, {}, {}
         self._sensors = sensors
 
     def inherit(self, other: "Conflicts") -> None:
-        self._samples, self._seconds = other._samples, other._seconds
+        self._samples, self._seconds, self._spreads = other._samples, other._seconds, other._spreads
         self._disputes = {s: each for s, each in other._disputes.items() if s in self._sensors}
 
     def review(
@@ -66,27 +98,33 @@ class Conflicts:
             return None
         at = defaultdict(list)
         for index, column, stray in strays:
-            name = self._sensors[column]
-            if first + index < ENOUGH:
-                self._seconds[name] = self._seconds.get(name, 0) + 1
-            usual = first + index < ENOUGH or column in held or self._seconds.get(name, 0) >= PROOF
-            if stray.twin or not usual:
-                at[index].append((column, stray, usual))
-        if not at and not self._disputes:
-            return None
+            at[index].append((column, stray))
         values = np.concatenate([past.rows()[-_LATELY:], rows])[:, FIRST:]
         findings = []
         for index, time in enumerate(rows[:, TIME].tolist()):
             end = len(values) - len(rows) + index + 1
             self._age(values[end - 1])
-            for column, stray, usual in at.get(index, ()):
-                far = _is_far(stray, values[max(0, end - _LATELY) : end, column])
-                if stray.same_time + far + (not usual) >= 2:
-                    self._note(
-                        column, stray, time, PROOF if stray.twin and far and not usual else 1
-                    )
+            for column, stray in at.get(index, ()):
+                name, series = self._sensors[column], values[max(0, end - _LATELY) : end, column]
+                early = first + index < ENOUGH
+                if weight := self._weigh(name, stray, series, early, column in held):
+                    self._note(name, stray, time, weight)
             findings.append(self._finding())
-        return findings
+        return findings if any(findings) else None
+
+    def _weigh(self, name: str, stray: Stray, series: Table, early: bool, held: bool) -> int:
+        """Return how many conflicts a second reading counts for."""
+        if early:
+            self._seconds[name] = self._seconds.get(name, 0) + 1
+        usual = early or held or self._seconds.get(name, 0) >= PROOF
+        if usual and self._spreads.setdefault(name, _Spread()).has_lasted(stray, series, early):
+            return PROOF
+        if usual and not stray.twin:
+            return 0
+        far = _is_far(stray, series)
+        if stray.twin and far and not usual:
+            return PROOF
+        return int(stray.same_time + far + (not usual) >= 2)
 
     def _age(self, sample: Table) -> None:
         for name, dispute in tuple(self._disputes.items()):
@@ -97,8 +135,7 @@ class Conflicts:
             if dispute.calm > MAX_HOLE or dispute.count <= 0:
                 del self._disputes[name]
 
-    def _note(self, column: int, stray: Stray, time: float, weight: int) -> None:
-        name = self._sensors[column]
+    def _note(self, name: str, stray: Stray, time: float, weight: int) -> None:
         dispute = self._disputes.setdefault(name, _Dispute(time, stray.value, stray.judged))
         dispute.value, dispute.judged, dispute.calm = stray.value, stray.judged, 0
         dispute.count = min(PROOF, dispute.count + weight)

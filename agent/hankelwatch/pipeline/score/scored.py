@@ -66,3 +66,15 @@ class Scored:
         found = finding.suspects if finding else ()
         blamed = self.verdict(index).suspects if self.verdict else ()
         return found + tuple(s for s in blamed if all(s.sensor != f.sensor for f in found))
+
+    def last(self) -> "Scored":
+        """Return the last sample's verdict alone, which can be kept without keeping the block."""
+        verdict = self.verdict(-1) if self.verdict else None
+        rows, scores, expected = (a[-1:].copy() for a in (self.rows, self.scores, self.expected))
+        explain = (lambda _: verdict) if verdict else None
+        return Scored(
+            *(self.sensors, self.period, rows, scores, expected, self.episodes[-1:], explain),
+            before=self.before,
+            findings=self.findings and self.findings[-1:],
+            blind=None if self.blind is None else self.blind[-1:].copy(),
+        )

@@ -71,10 +71,11 @@ class Scorer:
             self.coverage.expect(cadences)
         for whole in self.hold.fill(rows.take(self._columns, axis=1)):
             for stretch, phase in self._runs(whole) if self.stops else ((whole, "running"),):
-                scored = self.latest = self._judge(stretch, phase)
+                scored = self._judge(stretch, phase)
                 own = strays and [s for s in strays if s.step <= stretch.rows[-1, STEP]]
                 strays = strays[len(own) :]
                 self._review(scored, stretch, phase, own, late)
+                self.latest = scored if len(scored.rows) == 1 else scored.last()
                 yield scored
                 self.history.append(scored.rows, scored.expected)
 
