@@ -80,6 +80,7 @@ class Engine:
         self._waiting: dict[DecodeSettings, list[str]] = {}
         self._to_look_at: list[Supervisor] = []
         self._to_nudge: list[Supervisor] = []
+        self._unfinished: set[Supervisor] = set()
         self._chores: Iterator[None] | None = None
         self._next_tick = self._next_round = self._traces_due = 0.0
         self._now = time.time()
@@ -104,7 +105,7 @@ class Engine:
             self._link.wake()
 
     def turn(self, hurried: bool = False) -> None:
-        has_work = hurried or self._chores or self.router.busy
+        has_work = hurried or self._chores or self._unfinished or self.router.busy
         pause = 0.0 if has_work else self._next_tick - time.monotonic()
         batch = self.announcer.link.receive(pause)
         began = time.monotonic()
@@ -223,6 +224,10 @@ class Engine:
             supervisor.tally.last_reading, supervisor.changed = arrival, True
         if batch.gap:
             touched |= self.router.disconnected(self._now)
+        if self._unfinished:
+            present = self.roster.supervisors.get
+            touched.update(each for each in self._unfinished if present(each.name) is each)
+            self._unfinished.clear()
         self._advance(touched)
         if batch.events:
             self.announcer.send_alerts()
@@ -234,6 +239,8 @@ class Engine:
                 with supervisor.guarded():
                     self._reconciler.record(supervisor, alerts)
                 alerted.append(supervisor)
+            if supervisor.monitor.has_more:
+                self._unfinished.add(supervisor)
         if alerted:
             now = time.monotonic()
             self._next_tick = min(self._next_tick, now + AFTER_ALERT_SECONDS)

@@ -9,6 +9,7 @@ class Halted:
     """Has the part of `Monitor`'s interface that the loop uses. It never learns by itself."""
 
     state: State = "blind"
+    has_more = False
 
     def __init__(self, name: str, reason: str, now: float, model: Model | None = None) -> None:
         self.reason = reason

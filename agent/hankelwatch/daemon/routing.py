@@ -30,6 +30,8 @@ _RUN = 32
 """Ordinary messages between two looks at the clock."""
 _WIDEST_FRAME, _PIECE = 600, 200
 """Fields. A frame with more than any monitor takes is pushed in pieces."""
+_FRAMES_A_TURN = 256
+"""Of messages that hold many. Judging a frame can take a hundred times as long as pushing it."""
 _TURNS = 4
 """Lanes that are served in one call, at least, if there are so many."""
 _LAST_WORK_SECONDS = 2.0
@@ -65,7 +67,7 @@ class Router:
         """The specs for which a message has come, readable or not."""
         self._lanes = Lanes(self._shed)
         self._slicer = Slicer(self._is_late)
-        self._deadline = math.inf
+        self._deadline = self._frames_left = math.inf
         self._touched: set[Supervisor] = set()
         self._notices: dict[Supervisor, list[str]] = {}
         self._sensors: dict[Supervisor, tuple[str, ...] | None] = {}
@@ -91,6 +93,7 @@ class Router:
         self.messages += len(messages)
         touched = self._touched = set()
         self._deadline = self._clock() + seconds / 2
+        self._frames_left = _FRAMES_A_TURN if seconds < math.inf else math.inf
         done = 0
         while done < len(messages) and not self._lanes.open and not (done and self._is_late()):
             done += self._run(messages[done : done + _RUN])
@@ -111,6 +114,7 @@ class Router:
     def finish(self) -> set[Supervisor]:
         """Push all that waits, within a few seconds, and return the monitors that got any."""
         touched = self._touched = set()
+        self._frames_left = math.inf
         self._serve(_LAST_WORK_SECONDS)
         for decoder in self._routes.decoders.values():
             decoder.expire(math.inf)
@@ -141,7 +145,7 @@ class Router:
         self._throttle.log(reason, level, "not read on %.200s: %s (%s)", topic, detail, reason)
 
     def _is_late(self) -> bool:
-        return self._clock() >= self._deadline
+        return self._clock() >= self._deadline or self._frames_left <= 0
 
     def _run(self, messages: list[Message], own: Lane | None = None) -> int:
         """Deliver messages, perhaps from a lane, until one must wait. Return how many it took."""
@@ -168,7 +172,7 @@ class Router:
             if job and not self._go_on(job):
                 (own or self._lanes.lane(way.lane, arrival)).job = job
                 break
-            if self._clock() >= self._deadline:
+            if self._is_late():
                 break
         return taken
 
@@ -186,7 +190,7 @@ class Router:
         for lane in self._lanes.turns():
             self._deadline = min(self._clock() + min(seconds, 1.0) / _TURNS, end)
             self._serve_lane(lane)
-            if self._clock() >= end:
+            if self._clock() >= end or self._frames_left <= 0:
                 break
         lanes, lane_of = self._lanes.open, self._routes.lane_of
         self.behind = {
@@ -282,6 +286,7 @@ class Router:
         for number, frame in enumerate(frames):
             for piece in _pieces(frame):
                 if number or piece is not frame:
+                    self._frames_left -= 1
                     yield False
                 self._push(decoder, topic, piece, at)
 

@@ -89,6 +89,11 @@ class Monitor:
         return self._alerter.take_events()
 
     @property
+    def has_more(self) -> bool:
+        """Whether `advance` has left samples that are ready, and should be called again soon."""
+        return self._aligner.buffer.has_more
+
+    @property
     def standing(self) -> tuple[Alert, ...]:
         return tuple(self._alerter.standing.values())
 

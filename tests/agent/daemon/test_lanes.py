@@ -114,6 +114,13 @@ def test_a_monitors_messages_keep_their_order_and_none_is_lost(rig):
     assert pushed == list(range(1002))
 
 
+def test_a_batch_is_handed_on_in_parts_however_much_time_there_is(rig):
+    pushed = []
+    rig.victim.push = lambda source, frame, arrival, topic: pushed.append(frame)
+    rig.router.deliver([(*as_json([{"ts": T + n, "x": n} for n in range(1000)]), False, T)], 1e9)
+    assert 0 < len(pushed) < 300
+
+
 def test_what_waits_is_bounded_in_size_and_in_age(monkeypatch):
     monkeypatch.setattr(lanes, "MAX_BYTES", 20_000)
     shed = []

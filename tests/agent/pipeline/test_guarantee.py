@@ -222,6 +222,17 @@ def test_a_clock_that_stood_still_is_late_until_that_is_accepted(victims):
     assert "ever later" in bench.feed(delayed).monitor.status().detail
 
 
+def test_samples_that_waited_for_a_missing_sensor_are_judged_in_parts():
+    bench, counts = Bench(model()), [0]
+    for message in shared(plant()[:, 1:], SENSORS[1:]):
+        bench.monitor.push("data", message.frame, START)
+    bench.advance(START)
+    while len(counts) == 1 or bench.monitor.has_more:
+        bench.advance(START + 30)
+        counts.append(bench.monitor.status().samples)
+    assert np.diff(counts).tolist() == [256, 256, 88]
+
+
 def test_an_agent_that_falls_behind_its_inbox_is_blind():
     bench = Bench(model())
     for step, message in enumerate(shared(plant()[:200])):

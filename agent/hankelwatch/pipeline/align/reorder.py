@@ -14,6 +14,9 @@ from hankelwatch.pipeline.state import Saved
 
 MAX_OPEN_CELLS = 500_000
 """Bounds the samples that wait for a device's backlog: about 16 MB, or 2 hours of 60 sensors."""
+MAX_RELEASE = 256
+"""Steps that are let go at a time on the bus, beside as many as have just come. Judging all that
+waited for a missing sensor at once would hold up the other monitors for seconds."""
 MAX_PATIENCE = 120.0
 """The longest pause, in seconds, that is put down to a device that sends in batches."""
 MEMORY = 48
@@ -65,6 +68,8 @@ class ReorderBuffer:
         """The newest step that has had any reading."""
         self.arrival: float | None = None
         """When a reading last filled a cell."""
+        self.has_more = False
+        """The last `close` may have left samples that are ready."""
         self.on_place: Callable[[int, int, bool], None] | None = None
         """Told a delivery's row, its step, and whether it added to that sample."""
         self._period = period
@@ -82,6 +87,7 @@ class ReorderBuffer:
         self._pace = period
         self._pause, self._pause_arrival = 0.0, 0.0
         self._resuming = False
+        self._opened = 0
 
     def __len__(self) -> int:
         return len(self._open)
@@ -180,9 +186,14 @@ class ReorderBuffer:
         settled = abs(now - self._widened) > wait
         most = MAX_OPEN_CELLS // self.width
         holes_are_usual = 0 < len(self._awaited) <= len(self._on_change)
-        rows = []
+        rows: list[list[float]] = []
+        last = self.floor + self._opened + MAX_RELEASE if self._live else math.inf
+        self._opened, self.has_more = 0, False
         while self._order:
             step = self._order[0]
+            if step >= last and rows and len(self._open) <= most:
+                self.has_more = True
+                break
             sample = self._open[step]
             row = sample.row
             whole = ABSENT not in row
@@ -225,6 +236,7 @@ class ReorderBuffer:
             [step, time, 0.0, *[ABSENT] * (self.width - FIRST)], arrival
         )
         heapq.heappush(self._order, step)
+        self._opened += 1
         if step > self.head:
             # The seconds that a step takes to arrive: the period, or less in a replay or backlog.
             pace = min(self._period, abs(arrival - self._head_arrival) / (step - self.head))
