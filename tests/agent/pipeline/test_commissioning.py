@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from hankelwatch.errors import InputError
 from hankelwatch.pipeline import Monitor, MonitorSettings, Snapshot, is_refit
@@ -115,6 +116,27 @@ def test_by_default_it_judges_after_600_samples_and_learns_for_a_week(monkeypatc
     site = Site(readings((620, 680)), commissioning=None).feed(800)
     assert "of 7d" in site.monitor.status().detail
     assert site.story() == ["raised", "cleared"]
+
+
+@pytest.mark.parametrize("memory", [0, 0.9])
+def test_a_step_of_six_deviations_in_plain_noise_alerts_at_first_and_is_never_mild(
+    monkeypatch, memory
+):
+    monkeypatch.undo()
+    noise = np.random.default_rng(0).normal(size=(1300, 3))
+    values = 50 + lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise, axis=0)
+    values[800:, 1] += 6
+    site = Site(values, commissioning=None).feed(1300)
+    assert site.alerts[0].onset == pytest.approx(START + 800, abs=8)
+    assert not site.has_learned(805)
+
+
+@pytest.mark.parametrize(("later", "story"), [(7.0, []), (7.4, ["raised"])])
+def test_a_sensor_that_lay_still_may_move_by_its_last_digit(monkeypatch, later, story):
+    monkeypatch.undo()
+    values = readings()
+    values[:650, 0], values[650:, 0] = 6.9, later
+    assert Site(values, commissioning=None).feed(800).story() == story
 
 
 def test_an_attack_on_the_first_model_alerts_and_is_not_learned():

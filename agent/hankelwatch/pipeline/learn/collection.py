@@ -18,7 +18,7 @@ from hankelwatch.pipeline.settings import MonitorSettings
 from hankelwatch.pipeline.state import Saved
 from hankelwatch.units import format_duration
 from hankelwatch_detector import TooLittleDataError, samples_needed
-from hankelwatch_detector.exact import fit_exact
+from hankelwatch_detector.exact import HELD_OUT, fit_exact
 from hankelwatch_detector.readiness import assess_readiness
 
 PROVISIONAL_STEPS, DEFAULT_STEPS = 600, 1800
@@ -176,7 +176,10 @@ class Collection:
         if len(values) < count or not np.isfinite(values).all():
             return False
         varied = np.median([len(np.unique(column)) for column in values.T]) >= _VARIED
-        return bool(varied) and not is_straight(values) and fit_exact(values) is not None
+        # The law is proved on the newest of them, and a straight line proves none.
+        if not varied or is_straight(values[-math.ceil(HELD_OUT * count) :]):
+            return False
+        return fit_exact(values) is not None
 
     def _assess(self) -> None:
         target, channels = self._target(), self._tap.channels.named()

@@ -21,8 +21,10 @@ GROWTH = 1.25
 """All the refits together then cost five times the last, and a week at 1 Hz has 30 of them."""
 QUARANTINE, SUDDEN_QUARANTINE = 100, 10
 """Samples that are left out before an alert's onset, and from the newest end of each refit: an
-attack begins somewhat before it can be seen. A sudden one has its onset at the alert, and if that
+attack begins somewhat before it can be seen. A sudden one has a sure onset, and if it
 cost as many, a model that alerts often would never get the data to outgrow it."""
+GRADUAL = 24
+"""An alert is gradual if it came this many samples after its onset. A plain step comes sooner."""
 MILD = 2.0
 """An alert that came on gradually and never reached this score is learned once it has cleared, or
 else what recurs every night would alert for ever. One about an offset is also learned once it has
@@ -43,13 +45,8 @@ class Change(NamedTuple):
     """Against its first suspect."""
 
     @property
-    def is_gradual(self) -> bool:
-        return self.onset < self.time
-
-    @property
-    def is_mild(self) -> bool:
-        about_readings = self.evidence in ("offset", "noise", "frozen")
-        return self.is_gradual and about_readings and self.score < MILD
+    def is_slight(self) -> bool:
+        return self.evidence in ("offset", "noise", "frozen") and self.score < MILD
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from hankelwatch.pipeline.learn.collection import Collection, Learning
 from hankelwatch.pipeline.learn.commissioning import (
     DEFAULT_SAMPLES,
     DEFAULT_SECONDS,
+    GRADUAL,
     MILD,
     Change,
     Commissioning,
@@ -121,16 +122,14 @@ class Learner:
         `attacked` says whether an alert stood before them. `peak` is their highest score under
         the one that stands after them.
         """
-        assert self.tap
         start = 0
         for change in changes:
             index = max(start, int(np.count_nonzero(rows[:, TIME] < change.time)))
             self._count(position + start, rows[start:index], attacked)
-            if not change.is_mild:
+            if not change.is_slight:
                 self._distrust()
             if change.raised:
-                lead = math.ceil((change.time - change.onset) / self.tap.period)
-                self._note_alert(change, position + index - lead, rows[index : index + 1])
+                self._note_alert(change, position + index, rows[index : index + 1])
             start, attacked = index, change.raised
         self._count(position + start, rows[start:] if start else rows, attacked)
         if attacked and peak >= MILD:
@@ -249,18 +248,19 @@ class Learner:
         if not attacked:
             self._onset = None
 
-    def _note_alert(self, alert: Change, onset: int, sample: Table) -> None:
+    def _note_alert(self, alert: Change, position: int, sample: Table) -> None:
         """An alert is not mild if it supersedes one that was not, or is about a forged stop."""
         assert self.tap
         self._recording.mark(alert.id)
-        first = self._onset is None
+        lead = math.ceil((alert.time - alert.onset) / self.tap.period)
+        onset, gradual, first = position - lead, lead >= GRADUAL, self._onset is None
         self._drifting = alert.evidence == "offset" and (first or self._drifting)
         self._onset = onset if self._onset is None else min(onset, self._onset)
         if commissioning := self._running:
             switch = switch_among(self.tap.channels.named(), self._settings, self.tap.period)
             off = switch is not None and switch.is_off(sample[:, FIRST:]).any()
-            mild = alert.is_mild and (first or commissioning.mild) and not off
-            commissioning.doubt(onset, alert.is_gradual, mild)
+            mild = gradual and alert.is_slight and (first or commissioning.mild) and not off
+            commissioning.doubt(onset, gradual, mild)
 
     def _distrust(self) -> None:
         """Take back all of the standing alert, if it was mild until now."""

@@ -21,14 +21,18 @@ As far as the plant is drifting SLOW is added, which is how the range of a rando
 LEAST = 2.0
 """The least margin, which falls evenly to 1. Slow data have their first model when a good part of
 commissioning is over, so RARE gives them little, but their plant has as much left to show."""
-GROSS = 2.5
-"""Deviations. Drift widens no limit so far that such a step would pass, and less so with time."""
+GROSS, GROSS_DRIFT = 4.0, 2.5
+"""Deviations. No limit is widened so far that a step of the first would pass, unless the sensor
+has hardly moved. Drift widens none beyond the second, and less so with time."""
 PARTS = 8
 """What differs between the means of so many parts of the data counts as drift."""
 UNSEEN = 0.25
 """A sensor that is coarse or interpolated can lie still, or on a line, for hours, and that says
 nothing of how it moves. After n such samples, a step must be this over √n of its reading: 1% at
 first. Each bend in the line lessens that."""
+DIGITS, MOST_OF_READING = 1.5, 0.5
+"""A sensor that lies still may also move by this many units of its last digit, within this share
+of its reading: a switch that flips is still seen."""
 _ROUNDING = 2e-6
 """Of a reading: what seven digits leave in the second differences of a straight line."""
 _WIDEST = 1e6
@@ -51,15 +55,28 @@ def with_margins(model: Model, parts: Sequence[Part], share: float) -> Model:
         return model
     means, deviations, drift, bends = spread_of(parts)
     steps = np.maximum(model.smallest_steps, np.finfo(np.float32).tiny)
+    rare = max(share**-RARE, 1 + (LEAST - 1) * (1 - share))
     # What drifts in one sensor is the state of the plant, which the others may yet show.
-    drifting = np.minimum(
-        share ** -(RARE + SLOW * drift.max()), GROSS * (1 - share) * deviations / steps
+    slow = share ** -(RARE + SLOW * drift.max())
+    widened = (
+        np.minimum(rare, GROSS * deviations / steps),
+        np.minimum(slow, GROSS_DRIFT * (1 - share) * deviations / steps),
+        UNSEEN * np.abs(means) / (np.sqrt(model.samples) * (1 + bends) * steps),
+        np.array([_flicker(readings) for readings in model.excerpt.T]) / steps,
     )
-    unseen = UNSEEN * np.abs(means) / (np.sqrt(model.samples) * (1 + bends) * steps)
-    margins = np.maximum(drifting, unseen).clip(
-        max(share**-RARE, 1 + (LEAST - 1) * (1 - share)), _WIDEST
-    )
+    margins = np.max(widened, axis=0).clip(1, _WIDEST)
     return replace(model, margins=tuple(margins.tolist()))
+
+
+def _flicker(readings: Table) -> float:
+    """Return how far a sensor that mostly lies still may move by its last digit alone."""
+    still = np.abs(readings[1:][np.diff(readings) == 0].astype(float))
+    if 2 * len(still) < len(readings):
+        return 0.0
+    for unit in 0.1 ** np.arange(7):
+        if (np.abs(still - unit * np.rint(still / unit)) <= _ROUNDING * still).all():
+            return float(min(DIGITS * unit, MOST_OF_READING * still.max()))
+    return 0.0
 
 
 def spread_of(parts: Sequence[Part]) -> Spread:
