@@ -172,11 +172,8 @@ class Learner:
             return None
         assert model
         assert commissioning
-        was = self._stamp()
-        self._busy, stamp = (
-            True,
-            commissioning.start_refit(was.accepted if was else (), self._length),
-        )
+        self._busy, was = True, self._stamp()
+        stamp = commissioning.start_refit(was.accepted if was else (), self._length)
         selection = self._select(cells, joined([*stamp.learned, *stamp.accepted]))
         return partial(jobs.refit, model, stamp, selection, self._settings, self._length)
 
