@@ -196,8 +196,10 @@ class Aligner:
         arrival: float = -math.inf,
     ) -> Route:
         """Match a frame's fields to sensors. A file's columns have no device and no source."""
+        before = [channel.on_change for channel in self.channels.all]
         route = self.channels.route(device, source, fields, held)
-        self._inform_buffer(arrival)
+        if before != [channel.on_change for channel in self.channels.all]:
+            self._inform_buffer(arrival)
         return route
 
     def quiet_for(self, now: float, start: float) -> float:
