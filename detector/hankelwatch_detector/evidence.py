@@ -172,7 +172,10 @@ class Statistics:
         for test, new, old, lag in ((QUICK, 3, 9, 3), (SLOW, 9, 27, 12)):
             ratio = (1 / new + 1 / old) / (1 / within(new, 0) + 1 / within(old, lag))
             trust[:, test : test + 2] = np.sqrt(ratio)
-        trust[:, STEADY:SPREAD] = np.sqrt(within(9, 0) / 9)[:, [0, 1, 0]]
+        known_share = within(9, 0) / 9
+        trust[:, STEADY:LOUD] = np.sqrt(known_share)
+        # The first innovations after a gap rest on part of a window, and are larger.
+        trust[:, LOUD] = known_share[:, 0]
         return trust
 
 

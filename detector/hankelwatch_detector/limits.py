@@ -68,11 +68,15 @@ def limits_of(parameters: Parameters, rate: float) -> Array:
     observed = tuning.margin * peak
     observed[[*range(QUICK, RANGE), SPREAD]] *= tuning.seasons
     observed[:RANGE] *= 1 + tuning.tail * max(rarer, 0) * _heaviness(parameters)
-    limits = np.maximum(observed, _gaussian(parameters, per_test))
+    slow = np.minimum(2 * seen.sizes[RANGE] ** 2, 1)
+    scarcity = _scarcity(parameters, slow)
+    limits = np.maximum(observed, _gaussian(parameters, per_test) * scarcity)
 
     unexplored = 1 + tuning.unexplored / (1 + swings(parameters)[1])
-    limits[RANGE] = peak[RANGE] * (1 + unexplored)
+    limits[RANGE] = peak[RANGE] * (1 + unexplored) * scarcity[RANGE]
     limits = np.maximum(limits, seen.least)
+    # The median of a fast sensor with few states may have stood quite still, and can leap.
+    limits[QUICK + 1] = np.maximum(limits[QUICK + 1], 2 * (1 - slow))
     # The offset of a very smooth sensor is erratic, and its innovation sees any step far sooner.
     limits[OFFSET] *= np.where(limits[OFFSET] > 10 * limits[INNOVATION], 2, 1)
     # A median of a signal with two states stands still or leaps, so its past says little.
@@ -92,6 +96,20 @@ def _heaviness(parameters: Parameters) -> float:
     peaks = peaks + parameters.tuning.least_limit
     indices = np.median(np.log(peaks / peaks[-1]).mean(axis=0).reshape(2, -1), axis=1)
     return float(np.clip(indices.min() - _GAUSSIAN_TAIL, 0, parameters.tuning.heaviest))
+
+
+def _scarcity(parameters: Parameters, slow: Singles) -> Array:
+    """Return the (tests, p) factors on the limits of a short learning period.
+
+    It shows little of a `slow` sensor, whose medians vary nearly as much as its readings. And a
+    predictor that saw few operating points has errors of its own at the others.
+    """
+    tuning, seen = parameters.tuning, parameters.calibration
+    scarce = min((tuning.scarce / seen.samples) ** 2, 1)
+    factors = np.ones(seen.sizes.shape)
+    factors[:LOUD] += scarce * slow
+    factors[[QUICK, SLOW]] *= 1 + scarce
+    return factors
 
 
 def swings(parameters: Parameters) -> Array:
@@ -120,7 +138,6 @@ def _gaussian(parameters: Parameters, rate: float) -> Array:
     chance = np.minimum(rate * np.sqrt(SPANS[:, None]) / 2, MOST_OFTEN)
     limits: Array = -seen.sizes * stdtrit(2 + tuning.freedom * values, chance)
     # A predictor that saw few operating points has errors of its own at the others.
-    limits[[QUICK, SLOW]] *= 1 + min((tuning.scarce / seen.samples) ** 2, 1)
     return limits
 
 

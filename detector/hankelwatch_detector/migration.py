@@ -1,7 +1,7 @@
-"""Opens the models and the snapshots of format version 1.
+"""Opens the models and the snapshots of earlier format versions.
 
-Such a model has the same predictor, and limits for exponential averages of the same residuals.
-Those become the least limits here. The rest is measured on the excerpt that the model carries.
+A model of version 1 has the same predictor, and limits for exponential averages of the same
+residuals. Those become the least limits here. The rest is measured on the model's excerpt.
 """
 
 from collections.abc import Mapping
@@ -84,7 +84,7 @@ def upgraded_snapshot(
     if isinstance(parameters, ExactPredictor):
         return {"episode": np.array([1]), **given}
     if "averages" not in given:
-        return given
+        return given if "version" in given else _from_version_2(given, own)
     scaling, width = parameters.scaling, len(parameters.judged)
     shapes = {
         "rows": (_ROWS, width),
@@ -102,6 +102,7 @@ def upgraded_snapshot(
     written = int(np.clip(given["filled"][0], 1, _ROWS))
     state = {name: np.zeros_like(array) for name, array in own.items()}
     state["history"][:] = state["latest"][:2] = np.nan
+    state["version"], state["misses"][0] = own["version"], 1
     state["history"][HISTORY - written :] = scaling.standardised(given["rows"][:written])
     state["latest"][:2, scaling.counters] = given["counts"]
     state["still"], state["matches"] = given["repeats"][1].astype(float), state["matches"][:0]
@@ -112,6 +113,15 @@ def upgraded_snapshot(
         docket.open(replace(_standing_case(given, parameters, now), onset=onset))
         docket.sum_up(now)
     return state | docket.snapshot()
+
+
+def _from_version_2(given: Mapping[str, NDArray[Any]], own: State) -> Mapping[str, NDArray[Any]]:
+    """Complete a snapshot of version 2, which has no near misses and no case with a jump."""
+    state = {**given, "version": own["version"], "misses": np.zeros_like(own["misses"])}
+    state["misses"][0] = 1
+    if "cases" in given and given["cases"].ndim == 2:
+        state["cases"] = np.pad(given["cases"], ((0, 0), (0, 1)))
+    return state
 
 
 def _standing_case(old: Mapping[str, NDArray[Any]], parameters: Parameters, now: int) -> Case:

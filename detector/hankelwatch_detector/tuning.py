@@ -34,8 +34,14 @@ class Tuning:
     """A further factor for medians, since a plant's slow changes outgrow those that were seen."""
     freedom: float = 2.5
     """Student's degrees of freedom for each independent value that a statistic took."""
-    scarce: int = 800
-    """With this few samples, the least limits on changes of offset double. With many they stay."""
+    scarce: int = 600
+    """With this few samples, limits double: those of a slow sensor, and on changes of offset."""
+    headroom: float = 1.4
+    """A limit widens to this many times a near miss..."""
+    widest: float = 2.0
+    """...but to no more than this many times what was learned..."""
+    half_life: int = 4096
+    """...and the near miss is half forgotten in this time."""
     unexplored: float = 5.0
     """A level may leave its range by half of it, and by up to this many halves if it drifted."""
     allowance: float = 1.0
@@ -68,6 +74,8 @@ class Tuning:
     """After this long without change, a blamed sensor can be blamed for a further attack."""
     memory: int = 1024
     """Trouble within this long of a sensor's last is chatter. No allowance grows faster, either."""
+    plain: float = 2.0
+    """Evidence of this many limits is never taken for chatter."""
     spacing: int = 32
     """The least time between two episodes of one alarm..."""
     storm_spacing: int = 160

@@ -83,6 +83,22 @@ def test_a_file_of_format_2_still_judges():
     assert verdicts.alarms.argmax() == 150
 
 
+def test_a_snapshot_of_format_2_goes_on_with_its_alarm():
+    readings, detector = noisy(900, 1), Detector(Model.load(FIXTURES / "model-2-noisy.npz"))
+    readings[400:700, 1] += 3
+    with np.load(FIXTURES / "snapshot-2-bias.npz") as snapshot:
+        detector.restore(dict(snapshot))
+    verdicts = detector.run(readings[500:])
+    assert set(verdicts.episodes[:200]) == {1}
+    assert not verdicts.alarms[260:].any()
+
+
+def test_a_snapshot_of_a_later_release_is_refused(saved):
+    detector = Detector(Model.load(saved))
+    with pytest.raises(DataError, match="version 99"):
+        detector.restore(detector.snapshot() | {"version": np.array([99])})
+
+
 def test_the_digest_follows_what_judges_and_survives_saving(saved):
     model = Model.load(FIXTURES / "model-1-noisy.npz")
     model.save(saved)

@@ -13,6 +13,7 @@ from hankelwatch_detector.evidence import (
     OFFSET,
     QUICK,
     SLOW,
+    SLOW_LAG,
     SPREAD,
     STEADY,
     TICK,
@@ -22,6 +23,8 @@ from hankelwatch_detector.judging.view import Assessment, View
 
 _SHARPNESS = 6
 """Guilt is this power of the evidence, since a lie in one sensor also shows in its neighbours."""
+_BETTER = 2.0
+"""Twice the logarithm of the likelihood ratio, for each sample, at which blame moves."""
 
 
 def guilt_of(ratios: Array | Singles, values: Array | Singles, variances: Array) -> Array:
@@ -40,20 +43,18 @@ def sudden_case(
     now: int, ratios: Array, seen: Assessment, view: View, before: Singles
 ) -> tuple[Case, Array]:
     """Return the case that a sample's (2, p) ratios make, given the readings `before` it."""
-    row, signal = now - 1 - seen.start, int(ratios.max(axis=1).argmax())
-    jumps, variances = (
-        x.reshape(2, -1)[signal] for x in (seen.jumps[row], view.predictor.variances)
-    )
-    guilt = guilt_of(ratios[signal], jumps, variances)
-    sensor = int(guilt.argmax())
-    offset = float(seen.references[row, len(jumps) + sensor])
+    row, width = now - 1 - seen.start, ratios.shape[1]
+    guilt = guilt_of(ratios.ravel(), seen.jumps[row], view.predictor.variances)
+    signal, sensor = divmod(int(guilt.argmax()), width)
+    offset = float(seen.references[row, width + sensor])
     offset = 0.0 if math.isnan(offset) else offset
     case = Case(sensor, OFFSET, now - 1, now, offset, offset, float(ratios.max()))
-    case.shift = float(jumps[sensor])
+    case.shift = case.jump = float(seen.jumps[row, signal * width + sensor])
     known = [reading for reading in before[:, sensor].tolist() if not math.isnan(reading)]
-    if known and keener_signal(view.limits[:, sensor]) == LEVEL:
+    limits = view.limits[:, sensor]
+    if known and (limits[QUICK + 1] < limits[QUICK] or keener_signal(limits) == LEVEL):
         case.kind, case.anchor = LEVEL, median(known)
-    return case, guilt
+    return case, guilt.reshape(2, -1)[signal]
 
 
 def gradual_case(moment: Moment, ratios: Singles, variances: Array) -> tuple[Case, Array | None]:
@@ -84,3 +85,21 @@ def gradual_case(moment: Moment, ratios: Singles, variances: Array) -> tuple[Cas
     return Case(
         sensor, kind, onset, moment.now, anchor, offset, strength, test >= STEADY, shift
     ), guilt
+
+
+def reconsider(case: Case, moment: Moment) -> bool:
+    """Move a young case to a neighbour whose lie has come to fit far better, if there is one."""
+    if case.kind != OFFSET or case.steady or moment.now - case.opened > SLOW_LAG:
+        return False
+    before = moment.whole_medians[3, -13, OFFSET]
+    change = moment.whole_medians[2, -1, OFFSET] - before
+    fits = np.nan_to_num(change**2 / moment.whole_variances[len(change) :])
+    best = int(fits.argmax())
+    # Evidence that the second view shows too is a further attack.
+    if fits[best] - fits[case.sensor] < _BETTER or moment.ratios[:, best].max() > 1:
+        return False
+    if abs(change[best]) < moment.whole_limits[SLOW, best]:
+        return False
+    case.sensor, case.shift, case.peak, case.jump = best, float(change[best]), 0.0, 0.0
+    case.anchor = case.offset = float(before[best])
+    return True

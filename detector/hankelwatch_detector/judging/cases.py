@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hankelwatch_detector.arrays import Singles
+from hankelwatch_detector.arrays import Array, Singles
 from hankelwatch_detector.evidence import (
+    INNOVATION,
     LEVEL,
     LOUD,
     NOISE,
@@ -48,6 +49,7 @@ class Moment(NamedTuple):
     whole_last: Singles
     whole_limits: Singles
     """The same three with no sensor aside."""
+    whole_variances: Array
     usual_noise: Singles
 
 
@@ -82,9 +84,11 @@ class Case:
     """When it may become an episode of its own."""
     announced: bool = True
     """False while it waits to become an episode of its own."""
+    jump: float = 0.0
+    """The step with which it began, if it was sudden, for as long as that step is seen to last."""
 
-    def review(self, moment: Moment, alone: bool, tuning: Tuning) -> bool:
-        """Weigh the case anew, and say whether it is over."""
+    def review(self, moment: Moment, others: set[int], tuning: Tuning) -> bool:
+        """Weigh the case anew, and say whether it is over. `others` lead the other episodes."""
         if math.isnan(moment.medians[0, -1, LEVEL, self.sensor]):
             return False
         if self.kind == FROZEN:
@@ -92,7 +96,7 @@ class Case:
         elif self.kind == NOISE:
             self._weigh_noise(moment)
         elif self.kind != REPLAYED:
-            self._weigh_shift(moment, alone, tuning)
+            self._weigh_shift(moment, others, tuning)
         self.calm = 0 if self.strength > tuning.release else self.calm + TICK
         fading = 0 if self.fell else min((moment.now - self.opened) // 4, tuning.fading)
         return self.calm > max(self.patience, fading) and moment.now - self.opened >= TICK
@@ -110,12 +114,14 @@ class Case:
         latest = max(ones[-2:])
         fell = nines[0] > limit and latest < nines[0] * _REMNANT
         self.fell = fell or (self.fell and latest < limit)
-        plainly = moment.whole_medians.item(1, -1, NOISE, sensor) - moment.usual_noise.item(sensor)
-        plainly *= _LEEWAY / moment.whole_limits.item(LOUD, sensor)
+        three, nine = (
+            moment.whole_medians[1:3, -1, NOISE, sensor] - moment.usual_noise[sensor]
+        ).tolist()
+        plainly = min(_LEEWAY * three, nine) / moment.whole_limits.item(LOUD, sensor)
         if not math.isnan(nines[-1]):
             self.strength = 0.0 if self.fell else max(min(nines[-1] / limit, plainly), 0)
 
-    def _weigh_shift(self, moment: Moment, alone: bool, tuning: Tuning) -> None:
+    def _weigh_shift(self, moment: Moment, others: set[int], tuning: Tuning) -> None:
         """The evidence is how far the signal is from its anchor, at the span that shows it best."""
         sensor, age = self.sensor, moment.now - self.opened
         ones, threes, nines = (moment.medians[:3, -12:, self.kind, sensor] - self.anchor).tolist()
@@ -126,7 +132,10 @@ class Case:
         quick, slow, steady = limits[QUICK + self.kind - OFFSET : LOUD : 2]
         sudden = limits[OFFSET] if self.kind == OFFSET else quick
         near = max(abs(threes[-1]) / quick, abs(sum(recent)) / len(recent) / sudden)
-        fell = _fell_back(ones, threes, recent, sudden, quick, age // TICK, tuning)
+        # A lie that wanders crosses zero without having ended.
+        steps = [abs(b - a) for a, b in pairwise(ones[-min(max(age // TICK, 1), len(ones)) : -3])]
+        abrupt = tuning.abruptness * median(steps) if len(steps) > 2 else 0
+        fell = _fell_back(ones, threes, recent, sudden, quick, abrupt)
         self.fell, self.shift = fell or (self.fell and near < 1), threes[-1]
         if self.steady:
             strength = abs(nines[-1]) / steady
@@ -143,20 +152,41 @@ class Case:
         large = self.peak > quick
         if large and max(abs(threes[-1]), abs(ones[-1]) / _LEEWAY) < self.peak * _REMNANT:
             strength = 0
-        elif alone and self.kind == OFFSET and (large or not self.steady):
-            strength = min(strength, self._plainly(moment, large))
+        elif large or not self.steady:
+            # Two lies can cancel in one offset, but not in both.
+            sensors = {sensor} | others if self.kind == OFFSET else {sensor}
+            strength = min(strength, max(_plainly(moment, self.kind, s, large) for s in sensors))
         if self.steady or not large or strength > tuning.release:
             lasting = max(moment.ratios.item(STEADY, sensor), moment.ratios.item(RANGE, sensor))
             strength = max(strength, lasting * (lasting > 1))
+        if self.jump:
+            self._follow_jump(ones[-1 - min(age // TICK, 2) :], recent[-age:], abrupt)
+            unlike = max(abs(ones[-1] + self.anchor), abs(threes[-1] + self.anchor))
+            strength = max(strength, min(abs(self.jump), unlike) / limits[INNOVATION])
         self.strength = 0.0 if self.fell else strength
 
-    def _plainly(self, moment: Moment, large: bool) -> float:
-        """Return the offset with no sensor aside, in the limits of a change."""
-        one, three, nine, _ = moment.whole_medians[:, -1, OFFSET, self.sensor].tolist()
-        _, sudden, quick, _, slow, *_ = moment.whole_limits[:, self.sensor].tolist()
-        latest = abs(moment.whole_last.item(-1, OFFSET, self.sensor)) / sudden
-        quickly = max(max(abs(one) / _LEEWAY, abs(three)) / quick, latest)
-        return float(quickly if large else max(quickly, abs(nine) / slow))
+    def _follow_jump(self, ones: list[float], recent: list[float], abrupt: float) -> None:
+        """Forget the jump once it is taken back, or the sensor is nearer to where it was.
+
+        It is held against its own size, since the limits of a sensor that wanders are far wider.
+        """
+        *earlier, last, now = (shift / self.jump for shift in (*ones, median(recent)))
+        earlier += [1.0] * (len(earlier) < 2)
+        if abs(self.jump) > abrupt and any(abs(was - now - 1) < _REMNANT for was in earlier):
+            self.fell, self.jump = True, 0.0
+        elif now < 1 / 2 and last < 1 / 2:
+            self.jump = 0.0
+
+
+def _plainly(moment: Moment, signal: int, sensor: int, large: bool) -> float:
+    """Return a signal with no sensor aside, less what was learned, in the limits of a change."""
+    one, three, nine, _ = moment.whole_medians[:, -1, signal, sensor].tolist()
+    limits = moment.whole_limits[:, sensor].tolist()
+    quick, slow = limits[QUICK + signal - OFFSET : STEADY : 2]
+    quickly = max(abs(one) / _LEEWAY, abs(three)) / quick
+    if signal == OFFSET:
+        quickly = max(quickly, abs(moment.whole_last.item(-1, OFFSET, sensor)) / limits[OFFSET])
+    return float(quickly if large else max(quickly, abs(nine) / slow))
 
 
 def _fell_back(
@@ -165,8 +195,7 @@ def _fell_back(
     recent: list[float],
     sudden: float,
     quick: float,
-    age: int,
-    tuning: Tuning,
+    abrupt: float,
 ) -> bool:
     """Say whether a lie has just ended, as seen in the last samples or in the last ticks."""
     size, earlier = max(abs(threes[-2]), abs(ones[-2]) / 2), abs(threes[-4])
@@ -176,8 +205,4 @@ def _fell_back(
         and max(map(abs, recent)) < max(sudden, size * _REMNANT**2)
     )
     in_ticks = earlier > quick and max(abs(threes[-1]), abs(ones[-1]) / 2) < earlier * _REMNANT
-    if not (in_samples or in_ticks):
-        return False
-    # A lie that wanders crosses zero without having ended.
-    steps = [abs(b - a) for a, b in pairwise(ones[-min(max(age, 1), len(ones)) : -3])]
-    return len(steps) < 3 or not max(size, earlier) < tuning.abruptness * median(steps)
+    return (in_samples or in_ticks) and not max(size, earlier) < abrupt

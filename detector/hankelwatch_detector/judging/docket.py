@@ -24,7 +24,7 @@ from hankelwatch_detector.evidence import (
     STEADY,
     TICK,
 )
-from hankelwatch_detector.judging.attribution import gradual_case
+from hankelwatch_detector.judging.attribution import gradual_case, reconsider
 from hankelwatch_detector.judging.cases import FROZEN, REPLAYED, Case, Moment
 from hankelwatch_detector.judging.findings import KINDS, State
 from hankelwatch_detector.judging.repetition import Repeats
@@ -61,6 +61,11 @@ class Docket:
         aside[[sensor for sensor, _, _ in self._within_reach(now) if sensor != _ALL]] = True
         aside[[case.sensor for case in self.cases]] = True
         return aside
+
+    def blamed_since(self, then: int) -> Mask:
+        blamed: Mask = self._ended > then
+        blamed[[case.sensor for case in self.cases]] = True
+        return blamed
 
     def has_void(self, now: int) -> bool:
         """Say whether any readings within reach have been erased."""
@@ -99,7 +104,7 @@ class Docket:
         case.onset = max(case.onset, min(now - 1, now - lull), 0)
         if self.cases:
             case.announced = not further or case.onset <= self._announced + TICK
-            # A sensor that chatters pages again only if its trouble lasts.
+            # A sensor that chatters pages again only if its trouble lasts, or is plain.
             case.due = now + tuning.patience * (lull < tuning.memory)
             if case.steady:
                 # Sensors that drift pass their limits one after another.
@@ -125,11 +130,21 @@ class Docket:
         for case in self.cases:
             if repeats and case.kind == REPLAYED:
                 case.strength = repeats.replayed.get(case.sensor, (0.0, 0))[0]
-        alone = len({case.episode for case in self.cases if case.announced}) == 1
-        for case in [
-            c for c in self.cases if c.opened < now and c.review(moment, alone, self._tuning)
-        ]:
+        firsts = {case.episode: case.sensor for case in reversed(self.cases) if case.announced}
+        over = [
+            case
+            for case in self.cases
+            if case.opened < now
+            and case.review(
+                moment, {s for e, s in firsts.items() if e != case.episode}, self._tuning
+            )
+        ]
+        for case in over:
             self._end(case, now)
+        if len(self.cases) == 1 and not self.changed:
+            self.changed = reconsider(self.cases[0], moment)
+            if self.changed:
+                self._active[self.cases[0].sensor] = now
         unsettled = self.unsettled(now)
         if repeats:
             self._open_repeats(moment, repeats, unsettled)
@@ -211,6 +226,9 @@ class Docket:
     def sum_up(self, now: int, guilt: Array | None = None) -> None:
         """Announce an episode if one is due, and weigh the suspects. `guilt` adds runners-up."""
         cases, tuning = self.cases, self._tuning
+        for case in cases:
+            if not case.announced and not case.steady and case.strength > tuning.plain:
+                case.due = min(case.due, now)
         waiting = [
             c for c in cases if not c.announced and c.strength > tuning.release and now >= c.due
         ]

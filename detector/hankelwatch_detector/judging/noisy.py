@@ -26,6 +26,7 @@ from hankelwatch_detector.judging.cases import REPLAYED, Case, Moment
 from hankelwatch_detector.judging.docket import Docket
 from hankelwatch_detector.judging.findings import Findings, State
 from hankelwatch_detector.judging.intake import ROUND, Intake
+from hankelwatch_detector.judging.near_misses import NearMisses
 from hankelwatch_detector.judging.repetition import Repeats, Repetition
 from hankelwatch_detector.judging.view import Assessment, View
 from hankelwatch_detector.limits import limits_of, loosened
@@ -33,6 +34,8 @@ from hankelwatch_detector.parameters import Parameters
 from hankelwatch_detector.predictor import Predictor
 from hankelwatch_detector.replay import LOOK
 
+SNAPSHOT_VERSION = 3
+"""Versions 1 and 2 did not state theirs."""
 FALL_SCORE = 2.0
 """The score of a counter that falls, which either does or does not."""
 
@@ -48,6 +51,7 @@ class NoisyJudge:
         self._intake = Intake(parameters.scaling)
         self._repetition = Repetition(parameters, margins, samples)
         self._docket = Docket(self._width, parameters.tuning)
+        self._misses = NearMisses(self._width, parameters.tuning)
         predictor = Predictor(parameters.precision, np.zeros(self._width, bool))
         self._whole = self._view = View(parameters, predictor, self._limits)
         self._level = 0.0
@@ -91,8 +95,10 @@ class NoisyJudge:
         window = intake.rows[row - self._window : row + 1].astype(float).ravel()
         self._jumps = window.dot(view.predictor.filter, residuals) - statistics.reference
         ratios = abs(self._jumps * view.sudden_gains)
-        if not (score := ratios.item(ratios.argmax())) <= 1:
-            return None
+        if not (score := ratios.item(ratios.argmax())) <= self._misses.near:
+            if not score <= 1:
+                return None
+            self._misses.note(ratios)
         intake.now, statistics.filled = now + 1, filled + 1
         if filled == TICK - 1:
             self._glance_at_tick(now + 1)
@@ -102,6 +108,8 @@ class NoisyJudge:
         holed = self._intake.holed > now - TICK - self._window
         ticks, ratios = self._whole.close(holed)
         self._level, self._steady = ratios.item(ratios.argmax()), ratios[0, STEADY:LOUD]
+        if self._level > self._misses.near:
+            self._misses.note(ratios)
         repeats = None if now % LOOK else self._look(now - 1)[now]
         if self._level > 1 or holed or (repeats and any(repeats)):
             signals, none = self._whole.statistics.pending[-4:].astype(np.float32), np.empty((0, 0))
@@ -146,8 +154,12 @@ class NoisyJudge:
     def _calm_scores(self, whole: Assessment) -> list[float] | None:
         """Return a block's scores if none passes 1: there is then no need to go tick by tick."""
         sudden, levels = whole.sudden.max(axis=1), whole.ratios.max(axis=(1, 2))
-        if not (sudden.max() <= 1 and levels.max(initial=0) <= 1):
+        peak = max(sudden.max(), levels.max(initial=0))
+        if not peak <= 1:
             return None
+        if peak > self._misses.near:
+            self._misses.note(whole.sudden.max(axis=0))
+            self._misses.note(whole.ratios.max(axis=0, initial=0))
         ticks = np.arange(1, len(sudden) + 1) + whole.start % TICK
         scores: list[float] = np.maximum(
             sudden, np.append(self._level, levels)[ticks // TICK]
@@ -158,6 +170,7 @@ class NoisyJudge:
 
     def _end_round(self) -> None:
         self._intake.turn()
+        self._misses.end_round(self._docket.blamed_since(self._intake.now - ROUND))
         self._allow(self._intake.now)
 
     def _look(self, start: int) -> dict[int, Repeats]:
@@ -171,7 +184,7 @@ class NoisyJudge:
         tuning = self._parameters.tuning
         time = max(self._parameters.calibration.samples, tuning.memory)
         for view in (self._whole, self._view):
-            view.allow(tuning.allowance * min((now - now % ROUND) / time, 1))
+            view.allow(tuning.allowance * min((now - now % ROUND) / time, 1), self._misses.factors)
 
     def _history(self, now: int) -> Singles:
         return self._intake.between(now - now % TICK - REACH * TICK - self._window, now)
@@ -220,6 +233,8 @@ class NoisyJudge:
             seen = self._view.assess(now, docket.erased(readings, now - self._window))
             sudden = np.minimum(sudden, np.fmax(seen.sudden, 0))
             np.minimum(seen.ratios, whole.ratios[whole.tick(now) + 1 :], out=seen.ratios)
+            if seen.ticks:
+                seen.excuse_returns(self._view.limits)
         if fell is not None:
             own = sudden[:, : self._width]
             np.fmax(own, FALL_SCORE / self._margins, out=own, where=fell[first:])
@@ -242,6 +257,7 @@ class NoisyJudge:
             if docket.changed:
                 self._explain(found, now)
             self._emit(found, now - 1, scores[last : last + 1])
+        self._misses.note(np.fmax.reduce(sudden[: now - origin]))
 
     def _explain(self, found: Findings, now: int) -> None:
         """Give the next row the errors of the cases that it opened."""
@@ -278,6 +294,7 @@ class NoisyJudge:
         docket, view = self._docket, self._view
         ratios = seen.ratios[seen.tick(now)]
         self._level, self._steady = ratios.item(ratios.argmax()), ratios[STEADY:LOUD].copy()
+        self._misses.note(ratios)
         if docket.cases or self._level > 1 or (repeats and any(repeats)):
             moment = Moment(
                 now,
@@ -285,6 +302,7 @@ class NoisyJudge:
                 view.limits,
                 *whole.at(now)[2:],
                 self._limits,
+                self._whole.predictor.variances,
                 self._parameters.calibration.centres[LOUD],
             )
             docket.review(moment, repeats, view.predictor.variances)
@@ -302,14 +320,18 @@ class NoisyJudge:
 
     def snapshot(self) -> State:
         return {
+            "version": np.array([SNAPSHOT_VERSION], np.int64),
             **self._intake.snapshot(),
             **self._repetition.snapshot(),
             **self._docket.snapshot(),
+            "misses": self._misses.state.copy(),
             "aside": self._view.predictor.aside.copy(),
             "level": np.array([self._level, self.drift]),
         }
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        if (version := state["version"][0]) != SNAPSHOT_VERSION:
+            raise DataError(f"the snapshot has version {version}: upgrade Hankelwatch to open it")
         cases, lead = state["cases"], state["episode"][2]
         fitting = (cases[:, :2] >= (0, OFFSET)) & (cases[:, :2] <= (self._width - 1, REPLAYED))
         sound = np.isfinite(cases[:, :6]).all() and fitting.all() and 0 <= lead < max(len(cases), 1)
@@ -318,7 +340,7 @@ class NoisyJudge:
         self._repetition.restore(state)
         self._intake.restore(state)
         self._docket.restore(state)
-        now = self._intake.now
+        self._misses.state[:], now = state["misses"], self._intake.now
         self._whole.rebuild(self._history(now))
         self._view, self._docket.changed = self._view_without(state["aside"].copy()), True
         self._level, drift = state["level"].tolist()

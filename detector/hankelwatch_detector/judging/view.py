@@ -5,7 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hankelwatch_detector.arrays import Array, Singles
-from hankelwatch_detector.evidence import LOUD, QUICK, STEADY, TESTS, TICK, Statistics, Ticks
+from hankelwatch_detector.evidence import (
+    LOUD,
+    NOISE,
+    OFFSET,
+    QUICK,
+    STEADY,
+    TESTS,
+    TICK,
+    Statistics,
+    Ticks,
+)
 from hankelwatch_detector.parameters import Parameters
 from hankelwatch_detector.predictor import Predictor
 
@@ -32,6 +42,13 @@ class Assessment(NamedTuple):
         """Return the place of the last tick that ended by sample `now`."""
         return now // TICK - self.start // TICK - 1
 
+    def excuse_returns(self, limits: Singles) -> None:
+        """Count a change only as far as it leaves the sensor unlike what was learned."""
+        assert self.ticks
+        ends = self.ticks.medians[1:3, -len(self.ratios) :, OFFSET:NOISE].swapaxes(0, 1)
+        unlike = np.abs(ends).reshape(len(self.ratios), 4, -1) / limits[QUICK:STEADY]
+        np.fmin(self.ratios[:, QUICK:STEADY], unlike, out=self.ratios[:, QUICK:STEADY])
+
     def at(self, now: int) -> tuple[Singles, Singles, Singles, Singles]:
         """Return the values, ratios, medians and last four samples of the tick that ends now."""
         assert self.ticks
@@ -50,17 +67,15 @@ class View:
         self._centres = parameters.calibration.centres[None]
         self._width = len(parameters.judged)
         self.statistics = Statistics(parameters.floors)
-        self._allowance = np.nan
-        self.allow(0)
+        self.allow(0, 1)
 
-    def allow(self, allowance: float) -> None:
-        """Let offsets drift by this many deviations, and noise grow by this logarithm."""
-        if allowance != self._allowance:
-            self._allowance, self.limits = allowance, self._learned.astype(np.float32)
-            self.limits[STEADY] += allowance
-            self.limits[LOUD] += allowance / 2
-            self._gains: Singles = np.reciprocal(self.limits[None])
-            self.sudden_gains = self._gains[0, :QUICK].reshape(-1).astype(float)
+    def allow(self, allowance: float, factors: Singles | float) -> None:
+        """Multiply the limits. Let offsets drift by an allowance, and noise grow by half of it."""
+        self.limits = (self._learned * factors).astype(np.float32)
+        self.limits[STEADY] += allowance
+        self.limits[LOUD] += allowance / 2
+        self._gains: Singles = np.reciprocal(self.limits[None])
+        self.sudden_gains = self._gains[0, :QUICK].reshape(-1).astype(float)
 
     def rebuild(self, readings: Singles) -> Array:
         """Start again from a window and then whole ticks, and return their residuals."""
