@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from hankelwatch_detector.arrays import as_sample, as_samples
 from hankelwatch_detector.errors import DataError
 from hankelwatch_detector.judging.details import Details
-from hankelwatch_detector.judging.exact import ExactJudge
 from hankelwatch_detector.judging.findings import Findings, Judge
+from hankelwatch_detector.judging.noise_free import ExactJudge
 from hankelwatch_detector.judging.noisy import NoisyJudge
 from hankelwatch_detector.limits import checked_rate
 from hankelwatch_detector.model import Model

@@ -25,7 +25,7 @@ from hankelwatch_detector.learning.repeats import Sketcher
 from hankelwatch_detector.learning.survey import measures_of
 from hankelwatch_detector.parameters import Parameters, factor_of
 from hankelwatch_detector.predictor import Predictor
-from hankelwatch_detector.replay import WORD, landmarks_of
+from hankelwatch_detector.replay_memory import WORD, landmarks_of
 from hankelwatch_detector.tuning import TUNING
 
 _UNSEEN = 4.0

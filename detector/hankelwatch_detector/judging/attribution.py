@@ -7,6 +7,7 @@ import numpy as np
 
 from hankelwatch_detector.arrays import Array, Singles
 from hankelwatch_detector.evidence import (
+    INNOVATION,
     LEVEL,
     LOUD,
     NOISE,
@@ -20,6 +21,7 @@ from hankelwatch_detector.evidence import (
 )
 from hankelwatch_detector.judging.cases import FROZEN, Case, Moment
 from hankelwatch_detector.judging.view import Assessment, View
+from hankelwatch_detector.tuning import Tuning
 
 _SHARPNESS = 6
 """Guilt is this power of the evidence, since a lie in one sensor also shows in its neighbours."""
@@ -87,9 +89,11 @@ def gradual_case(moment: Moment, ratios: Singles, variances: Array) -> tuple[Cas
     ), guilt
 
 
-def reconsider(case: Case, moment: Moment) -> bool:
+def reconsider(case: Case, moment: Moment, tuning: Tuning) -> bool:
     """Move a young case to a neighbour whose lie has come to fit far better, if there is one."""
     if case.kind != OFFSET or case.steady or moment.now - case.opened > SLOW_LAG:
+        return False
+    if abs(case.jump) > tuning.plain * moment.limits[INNOVATION, case.sensor]:
         return False
     before = moment.whole_medians[3, -13, OFFSET]
     change = moment.whole_medians[2, -1, OFFSET] - before

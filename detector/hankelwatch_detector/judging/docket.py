@@ -141,8 +141,8 @@ class Docket:
         ]
         for case in over:
             self._end(case, now)
-        if len(self.cases) == 1 and not self.changed:
-            self.changed = reconsider(self.cases[0], moment)
+        if len(self.cases) == 1 and not self.changed and self.aside(now).sum() == 1:
+            self.changed = reconsider(self.cases[0], moment, self._tuning)
             if self.changed:
                 self._active[self.cases[0].sensor] = now
         unsettled = self.unsettled(now)

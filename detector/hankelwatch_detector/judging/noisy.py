@@ -32,7 +32,7 @@ from hankelwatch_detector.judging.view import Assessment, View
 from hankelwatch_detector.limits import limits_of, loosened
 from hankelwatch_detector.parameters import Parameters
 from hankelwatch_detector.predictor import Predictor
-from hankelwatch_detector.replay import LOOK
+from hankelwatch_detector.replay_memory import LOOK
 
 SNAPSHOT_VERSION = 3
 """Versions 1 and 2 did not state theirs."""

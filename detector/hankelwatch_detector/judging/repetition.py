@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hankelwatch_detector.arrays import Array, Singles
 from hankelwatch_detector.judging.findings import State
 from hankelwatch_detector.parameters import Parameters
-from hankelwatch_detector.replay import LOOK, Match, ReplayMemory, landmarks_of, words_of
+from hankelwatch_detector.replay_memory import LOOK, Match, ReplayMemory, landmarks_of, words_of
 
 _WIDE = 32
 """The memory of a plant with more sensors is so large that it is searched at every second look."""

@@ -26,7 +26,7 @@ from hankelwatch_detector.limits import limits_of
 from hankelwatch_detector.model import Model
 from hankelwatch_detector.parameters import Parameters, factor_of
 from hankelwatch_detector.predictor import Predictor, hankel
-from hankelwatch_detector.replay import WORD, memory_words, words_of
+from hankelwatch_detector.replay_memory import WORD, memory_words, words_of
 
 MOST_SCALES = 100.0
 """A sensor that went further than this, as a constant one may, is given a larger scale."""

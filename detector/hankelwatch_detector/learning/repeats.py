@@ -6,7 +6,14 @@ from numpy.typing import NDArray
 from hankelwatch_detector.arrays import Array, Mask
 from hankelwatch_detector.conditioning import held
 from hankelwatch_detector.parameters import Sketch
-from hankelwatch_detector.replay import LOOK, WORD, ReplayMemory, Words, memory_words, words_of
+from hankelwatch_detector.replay_memory import (
+    LOOK,
+    WORD,
+    ReplayMemory,
+    Words,
+    memory_words,
+    words_of,
+)
 from hankelwatch_detector.tuning import Tuning
 
 

@@ -11,7 +11,7 @@ from hankelwatch_detector.arrays import LARGEST, Array, Mask, tamed
 from hankelwatch_detector.conditioning import TURN, Scaling, held, is_reset, only_rise, wrapped
 from hankelwatch_detector.errors import DataError, TooLittleDataError
 from hankelwatch_detector.learning.recordings import Recordings, samples_needed
-from hankelwatch_detector.replay import landmarks_of
+from hankelwatch_detector.replay_memory import landmarks_of
 from hankelwatch_detector.tuning import TUNING
 
 SAMPLE_READINGS = 250_000
