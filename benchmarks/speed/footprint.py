@@ -85,7 +85,9 @@ def _fleet(
     """Yield an agent, and a function that sends every monitor its next samples."""
     rows, sent = json_rows(plant(length, sensors, seed=1)), 0
     names = [f"unit{unit}" for unit in range(monitors)]
-    config = "".join(f'[monitors.{name}]\ntopics = ["plant/{name}/#"]\n' for name in names)
+    # A monitor waits while the others get their backlogs, which must not count as silence.
+    table = '[monitors.{0}]\ntopics = ["plant/{0}/#"]\nstale_after = "5m"\n'
+    config = "".join(map(table.format, names))
 
     def send(count: int) -> None:
         """Several samples come as a backlog. Single ones are spread evenly over a second."""
