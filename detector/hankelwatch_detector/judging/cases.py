@@ -160,12 +160,12 @@ class Case:
             lasting = max(moment.ratios.item(STEADY, sensor), moment.ratios.item(RANGE, sensor))
             strength = max(strength, lasting * (lasting > 1))
         if self.jump:
-            self._follow_jump(ones[-1 - min(age // TICK, 2) :], recent[-age:], abrupt)
+            self._follow_jump(ones[-1 - min(age // TICK, 2) :], recent[-age:], abrupt, age > 4 * TICK)
             unlike = max(abs(ones[-1] + self.anchor), abs(threes[-1] + self.anchor))
             strength = max(strength, min(abs(self.jump), unlike) / limits[INNOVATION])
         self.strength = 0.0 if self.fell else strength
 
-    def _follow_jump(self, ones: list[float], recent: list[float], abrupt: float) -> None:
+    def _follow_jump(self, ones: list[float], recent: list[float], abrupt: float, settled: bool) -> None:
         """Forget the jump once it is taken back, or the sensor is nearer to where it was.
 
         It is held against its own size, since the limits of a sensor that wanders are far wider.
@@ -174,7 +174,7 @@ class Case:
         earlier += [1.0] * (len(earlier) < 2)
         if abs(self.jump) > abrupt and any(abs(was - now - 1) < _REMNANT for was in earlier):
             self.fell, self.jump = True, 0.0
-        elif now < 1 / 2 and last < 1 / 2:
+        elif max(now, last) < (0 if settled else 1 / 2):
             self.jump = 0.0
 
 
