@@ -19,8 +19,9 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "Steady offset and range": {"without": ("steady offset", "range")},
     "Noise and spread": {"without": ("noise", "spread")},
     "Replay search": {"without": ("replay",)},
-    "Heavy tails in the limits": {"tail": 0.0},
-    "Delays for storms and chatter": {"spacing": 0, "storm_spacing": 0, "patience": 0},
+    "Heavy tails in the limits": {"heaviest": 0.0},
+    "Widening for near misses": {"widest": 1.0},
+    "Delays for chatter": {"patience": 0},
 }
 MARGINS = (1.3, 1.6, 1.9)
 """The values of `Tuning.margin` among which five plants choose."""

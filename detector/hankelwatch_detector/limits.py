@@ -67,7 +67,7 @@ def limits_of(parameters: Parameters, rate: float) -> Array:
     rarer = np.log((passing + 1) / (per_test * seen.samples))
     observed = tuning.margin * peak
     observed[[*range(QUICK, RANGE), SPREAD]] *= tuning.seasons
-    observed[:RANGE] *= 1 + tuning.tail * max(rarer, 0) * _heaviness(parameters)
+    observed[:RANGE] *= 1 + max(rarer, 0) * _heaviness(parameters)
     slow = np.minimum(2 * seen.sizes[RANGE] ** 2, 1)
     scarcity = _scarcity(parameters, slow)
     limits = np.maximum(observed, _gaussian(parameters, per_test) * scarcity)

@@ -26,10 +26,8 @@ class Tuning:
     """The learning data are cut into this many parts. What shows in only one is an upset."""
     margin: float = 1.6
     """A limit is at least this many times the peak that recurred while learning..."""
-    tail: float = 0.8
-    """...and grows by this share of the plant's tail index for each factor of e in rarity."""
-    heaviest: float = 0.25
-    """The most that this index counts for. Beyond it, the peaks are outages and not a tail."""
+    heaviest: float = 0.2
+    """...and grows with the plant's tail index, up to this. Beyond it, the peaks are outages."""
     seasons: float = 1.2
     """A further factor for medians, since a plant's slow changes outgrow those that were seen."""
     freedom: float = 2.5
@@ -77,9 +75,7 @@ class Tuning:
     plain: float = 2.0
     """Evidence of this many limits is never taken for chatter."""
     spacing: int = 32
-    """The least time between two episodes of one alarm..."""
-    storm_spacing: int = 160
-    """...and between the second and the third, if the first two came within this long."""
+    """The least time between two episodes of one alarm. In a storm it is `settling`."""
 
     without: tuple[str, ...] = ()
     """For ablation: tests to leave out, by their names in `evidence.TESTS`, or "replay"."""

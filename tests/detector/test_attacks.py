@@ -186,6 +186,16 @@ def test_a_step_in_a_smooth_sensor_is_one_alarm_for_as_long_as_it_lasts(sensor, 
     assert verdicts[400].suspects[0].sensor == model.sensors[sensor]
 
 
+def test_a_level_line_between_a_historians_points_is_no_freeze_but_a_long_one_is():
+    points = np.random.default_rng(0).normal(size=(260, 2))
+    points[221], points[240:250, 1] = points[220], points[240, 1]
+    times = np.arange(30 * 259) / 30
+    readings = np.column_stack([np.interp(times, np.arange(260), column) for column in points.T])
+    verdicts = Detector(fit(readings[:6000])).run(readings[6000:])
+    assert not verdicts.alarms[: 30 * 40].any()
+    assert verdicts[30 * 44].suspects[0].evidence == "frozen"
+
+
 def test_brief_attacks_that_come_again_behind_a_decoy_each_get_an_episode():
     plant, model = learned(8)
     readings = plant.record(1200, 1)

@@ -160,12 +160,16 @@ class Case:
             lasting = max(moment.ratios.item(STEADY, sensor), moment.ratios.item(RANGE, sensor))
             strength = max(strength, lasting * (lasting > 1))
         if self.jump:
-            self._follow_jump(ones[-1 - min(age // TICK, 2) :], recent[-age:], abrupt, age > 4 * TICK)
+            self._follow_jump(
+                ones[-1 - min(age // TICK, 2) :], recent[-age:], abrupt, age > 4 * TICK
+            )
             unlike = max(abs(ones[-1] + self.anchor), abs(threes[-1] + self.anchor))
             strength = max(strength, min(abs(self.jump), unlike) / limits[INNOVATION])
         self.strength = 0.0 if self.fell else strength
 
-    def _follow_jump(self, ones: list[float], recent: list[float], abrupt: float, settled: bool) -> None:
+    def _follow_jump(
+        self, ones: list[float], recent: list[float], abrupt: float, settled: bool
+    ) -> None:
         """Forget the jump once it is taken back, or the sensor is nearer to where it was.
 
         It is held against its own size, since the limits of a sensor that wanders are far wider.

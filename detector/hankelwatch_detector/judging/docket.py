@@ -233,8 +233,8 @@ class Docket:
             c for c in cases if not c.announced and c.strength > tuning.release and now >= c.due
         ]
         if waiting and now >= self._due:
-            storm = now - self._announced < tuning.storm_spacing
-            self._due = now + (tuning.storm_spacing if storm else tuning.spacing)
+            storm = now - self._announced < tuning.settling
+            self._due = now + (tuning.settling if storm else tuning.spacing)
             self.lead = max(waiting, key=lambda case: case.strength)
             self.episode, self._announced = self.episode + 1, now
             for case in cases:

@@ -16,27 +16,43 @@ from hankelwatch_detector.replay_memory import (
 )
 from hankelwatch_detector.tuning import Tuning
 
+_STRAIGHT = 0.01
+"""Readings lie on a straight line while their increment changes by less than this share."""
+
 
 class Stillness:
-    """The longest run of equal readings in each part of some samples."""
+    """The longest run of equal readings in each part of some samples, and of equal increments.
+
+    A historian joins its points by straight lines, and one of those may well be level.
+    """
 
     def __init__(self, parts: int, width: int) -> None:
-        self.longest = np.zeros((parts, width))
-        self._run, self._changes = np.zeros((2, width))
-        self._last = np.full(width, np.nan)
+        self._longest = np.zeros((2, parts, width))
+        self._runs, self._changes = np.zeros((2, width)), np.zeros(width)
+        self._last = np.full((2, width), np.nan)
+
+    @property
+    def longest(self) -> Array:
+        """(parts, p) The runs of equal readings."""
+        longest: Array = self._longest[0]
+        return longest
 
     def add(self, part: int, readings: Array) -> None:
-        known = held(readings.astype(np.float32).astype(float), self._last)
-        changed = np.abs(np.diff(known, axis=0)) > 0
-        heard = self._run + np.cumsum(~np.isnan(readings), axis=0)
-        runs = heard - np.maximum.accumulate((heard - 1) * changed)
-        self.longest[part] = np.maximum(self.longest[part], runs.max(axis=0))
-        self._run, self._last = runs[-1], known[-1]
-        self._changes += changed.sum(axis=0)
+        known = held(readings.astype(np.float32).astype(float), self._last[1])
+        known = np.vstack([self._last[0], known])
+        steps = np.diff(known, axis=0)
+        moved = np.abs(steps[1:]) > 0
+        bent = np.abs(np.diff(steps, axis=0)) > _STRAIGHT * np.abs(steps[1:])
+        heard = self._runs[:, None] + np.cumsum(~np.isnan(readings), axis=0)
+        runs = heard - np.maximum.accumulate((heard - 1) * [moved, bent], axis=1)
+        self._longest[:, part] = np.maximum(self._longest[:, part], runs.max(axis=1))
+        self._runs, self._last = runs[:, -1], known[-2:]
+        self._changes += moved.sum(axis=0)
 
     def limits(self, tuning: Tuning) -> Array:
         """A sensor that changed fewer times than there are parts may rest for any time."""
-        limits = np.maximum(tuning.still_margin * np.sort(self.longest, axis=0)[-2], WORD)
+        still, straight = np.sort(self._longest, axis=1)[:, -2]
+        limits = np.maximum(tuning.still_margin * still, tuning.margin * straight).clip(WORD)
         return np.where(self._changes >= len(self.longest), limits, np.inf)
 
 
