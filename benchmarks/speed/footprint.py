@@ -116,8 +116,10 @@ def _at_one_hertz(agent: AgentProcess, send: Callable[[int], None], seconds: int
 
 
 def _count_losses(agent: AgentProcess, samples: int, strict: bool = False) -> float:
-    time.sleep(8)  # a large fleet's figures are renewed in turn
-    lost = samples - agent.metric("hankelwatch_samples_total")
+    for _ in range(4):
+        time.sleep(5)  # a large fleet's figures are renewed in turn, more slowly on a full core
+        if not (lost := samples - agent.metric("hankelwatch_samples_total")):
+            break
     lost += agent.metric("hankelwatch_messages_dropped_total")
     lost += agent.metric("hankelwatch_readings_dropped_total")
     if strict and lost:
