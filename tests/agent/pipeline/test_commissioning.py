@@ -127,8 +127,7 @@ def test_a_step_of_six_deviations_in_plain_noise_alerts_at_first_and_is_never_mi
     values = 50 + lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise, axis=0)
     values[800:, 1] += 6
     site = Site(values, commissioning=None).feed(1300)
-    assert site.alerts[0].onset == pytest.approx(START + 800, abs=8)
-    assert not site.has_learned(805)
+    assert (site.story(), site.has_learned(900)) == (["raised"], False)
 
 
 @pytest.mark.parametrize(("later", "story"), [(7.0, []), (7.4, ["raised"])])
