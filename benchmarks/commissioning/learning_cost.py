@@ -31,7 +31,7 @@ def table(scale: float) -> Iterator[str]:
         "| Peak, with the fit | Fit, in CPU seconds | Written a day, for each monitor |"
     )
     yield "|---" * 7 + "|"
-    for monitors, sensors, days in ((1, 50, 0.7), (1, 50, 7), (200, 25, 0.1), (200, 25, 1)):
+    for monitors, sensors, days in ((1, 50, 0.7), (1, 50, 7), (200, 25, 1)):
         rows = max(1000, round(days * DAY * scale))
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             cells = pool.apply(measure, (monitors, sensors, rows))
