@@ -41,12 +41,20 @@ class Detector:
         rate = checked_rate(
             model.false_alert_rate if false_alert_rate is None else false_alert_rate
         )
+        self._rate = rate
         margins = np.ones(self._width) * (model.margins or 1)
         self._judge: Judge = (
             NoisyJudge(model.parameters, rate, margins, model.samples)
             if isinstance(model.parameters, Parameters)
             else ExactJudge(model.parameters)
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The judge's arrays overlap, and would come apart if they were copied one by one.
+        return Detector, (self.model, self._rate), self.snapshot()
+
+    def __setstate__(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
+        self.restore(snapshot)
 
     @property
     def drift(self) -> float:

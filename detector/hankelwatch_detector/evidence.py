@@ -35,6 +35,8 @@ tick: *quick* is 3 ticks against the 9 before, *slow* is 9 against 27 before tho
 are 9 ticks against what was learned."""
 QUICK, SLOW, STEADY, RANGE, LOUD, SPREAD = 2, 4, 6, 7, 8, 9
 """Places in `TESTS`. After each of the first three comes the same test of the level."""
+STEP_TESTS = np.array([INNOVATION, *range(QUICK, STEADY + 1)])
+"""The tests whose statistic a lasting step moves by its own size."""
 SPANS = TICK * np.array([1 / TICK] * 2 + [3] * 2 + [9] * 6)
 """The samples that each test weighs."""
 QUICK_LAG, SLOW_LAG = 6 * TICK, 21 * TICK

@@ -11,7 +11,7 @@ import numpy as np
 
 from hankelwatch_detector.arrays import Array, Singles
 from hankelwatch_detector.errors import DataError
-from hankelwatch_detector.evidence import INNOVATION, QUICK, STEADY
+from hankelwatch_detector.evidence import STEP_TESTS
 from hankelwatch_detector.exact import ExactPredictor
 from hankelwatch_detector.limits import limits_of
 from hankelwatch_detector.model_file import arrays_of, read_model, write_model
@@ -68,7 +68,7 @@ class Model:
         known = self.parameters
         if isinstance(known, ExactPredictor):
             return tuple(known.tolerance(np.tile(known.center, (known.window, 1))).tolist())
-        limits = limits_of(known, self.false_alert_rate)[[INNOVATION, *range(QUICK, STEADY + 1)]]
+        limits = limits_of(known, self.false_alert_rate)[STEP_TESTS]
         steps = limits.min(axis=0) * known.scaling.scale * np.array(self.margins or 1)
         return tuple(np.where(known.judged, steps, np.inf).tolist())
 

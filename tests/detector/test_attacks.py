@@ -223,13 +223,15 @@ def test_near_misses_widen_a_limit_but_not_for_ever():
     assert spiked([0.9, *[0] * 8, 1.15])[-1]
 
 
-def test_no_run_of_near_misses_more_than_doubles_a_limit_or_moves_the_steady_ones():
-    misses = NearMisses(1, TUNING)
+def test_no_run_of_near_misses_more_than_doubles_a_limit_or_makes_a_sensor_blunt():
+    limits = np.ones((len(TESTS), 2), np.float32) * [1, 4]
+    misses = NearMisses(limits, TUNING)
     for _ in range(50):
-        misses.note(np.full(len(TESTS), 0.99))
-        misses.end_round(np.zeros(1, bool))
-    widened = dict(zip(TESTS, misses.factors[:, 0].tolist(), strict=True))
-    assert widened == dict.fromkeys(TESTS, 2) | {"steady offset": 1, "range": 1}
+        misses.note(np.full(limits.shape, 0.99))
+        misses.end_round(np.zeros(2, bool))
+    keen, dull = (dict(zip(TESTS, column, strict=True)) for column in misses.factors.T.tolist())
+    assert keen == dict.fromkeys(TESTS, 2) | {"steady offset": 1, "range": 1}
+    assert dull == keen | {"sudden innovation": TUNING.blunt / 4}
 
 
 def test_an_alarm_widens_no_limit():

@@ -1,5 +1,7 @@
 """Blocks, gaps, missing sensors and snapshots."""
 
+import copy
+import pickle
 from functools import cache
 
 import numpy as np
@@ -60,6 +62,14 @@ def test_single_steps_give_the_verdicts_of_a_block(model):
         assert got.score == pytest.approx(wanted.score, 1e-4, nan_ok=True)
         assert (got.alarm, got.onset) == (wanted.alarm, wanted.onset)
         assert [s.sensor for s in got.suspects] == [s.sensor for s in wanted.suspects]
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_a_copy_of_a_detector_goes_on_as_the_original_does(model, copied):
+    readings, detector = eventful(), Detector(model, 1e-4)
+    detector.run(readings[:211])
+    twin = copied(detector).run(readings[211:])
+    np.testing.assert_allclose(twin.scores, detector.run(readings[211:]).scores, rtol=1e-4)
 
 
 @pytest.mark.parametrize("missing", [[0], [0, 1, 5], [0, 1, 3, 4, 5, 6, 7]])

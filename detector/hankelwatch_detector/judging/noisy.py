@@ -51,7 +51,7 @@ class NoisyJudge:
         self._intake = Intake(parameters.scaling)
         self._repetition = Repetition(parameters, margins, samples)
         self._docket = Docket(self._width, parameters.tuning)
-        self._misses = NearMisses(self._width, parameters.tuning)
+        self._misses = NearMisses(self._limits, parameters.tuning)
         predictor = Predictor(parameters.precision, np.zeros(self._width, bool))
         self._whole = self._view = View(parameters, predictor, self._limits)
         self._level = 0.0
