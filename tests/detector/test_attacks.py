@@ -206,6 +206,14 @@ def test_brief_attacks_that_come_again_behind_a_decoy_each_get_an_episode():
     assert numbers[[399, 402, 652, 902]].tolist() == [1, 2, 3, 4]
 
 
+def test_loud_noise_that_lasts_is_not_raised_again_and_again():
+    plant, model = learned(8)
+    readings = plant.record(2000, 1)
+    readings[100:, 2] += np.random.default_rng(0).normal(0, 5, 1900)
+    numbers = Detector(model).run(readings).episodes
+    assert numbers[200] == numbers[-1] > 0
+
+
 def spiked(shares):
     """Return which of these spikes alarm. Each is a share of the one that just does."""
     noise = np.random.default_rng(0).normal(size=(3000 + 400 * len(shares), 3))

@@ -20,6 +20,7 @@ from hankelwatch_detector.evidence import (
     OFFSET,
     QUICK,
     REACH,
+    SLOW,
     SPREAD,
     STEADY,
     TICK,
@@ -106,18 +107,6 @@ class Docket:
             case.announced = not further or case.onset <= self._announced + TICK
             # A sensor that chatters pages again only if its trouble lasts, or is plain.
             case.due = now + tuning.patience * (lull < tuning.memory)
-            if case.steady:
-                # Sensors that drift pass their limits one after another.
-                case.due = max(
-                    [
-                        case.due,
-                        *(
-                            old.due + tuning.memory
-                            for old in self.cases
-                            if old.steady and old.announced
-                        ),
-                    ]
-                )
         else:
             case.announced, case.due, self._due = False, now, 0
         case.episode = self.episode
@@ -152,7 +141,12 @@ class Docket:
             ratios = self._unexplained(moment, unsettled)
             if ratios.max() > 1:
                 case, guilt = gradual_case(moment, ratios, variances)
+                drifted = [old.due for old in self.cases if old.steady and old.announced]
                 self.open(case, case.sensor not in unsettled)
+                moving = moment.ratios[SLOW:STEADY, case.sensor].max() > self._tuning.release
+                if drifted and case.steady and not moving:
+                    # Sensors that drift pass their limits one after another.
+                    case.due = max(case.due, max(drifted) + self._tuning.memory)
         if self.changed or repeats or not all(case.announced for case in self.cases):
             self.sum_up(now, guilt)
 
@@ -227,7 +221,7 @@ class Docket:
         """Announce an episode if one is due, and weigh the suspects. `guilt` adds runners-up."""
         cases, tuning = self.cases, self._tuning
         for case in cases:
-            if not case.announced and not case.steady and case.strength > tuning.plain:
+            if not case.announced and case.strength > tuning.plain:
                 case.due = min(case.due, now)
         waiting = [
             c for c in cases if not c.announced and c.strength > tuning.release and now >= c.due

@@ -16,6 +16,7 @@ from hankelwatch_detector.errors import DataError
 from hankelwatch_detector.evidence import (
     LEVEL,
     LOUD,
+    NOISE,
     OFFSET,
     REACH,
     STEADY,
@@ -283,7 +284,9 @@ class NoisyJudge:
 
     def _open_sudden(self, now: int, seen: Assessment, sudden: Array) -> None:
         ratios = np.fmax(sudden, 0).reshape(2, -1)
-        ratios[:, self._docket.unsettled(now)] = 0
+        # A sensor that is blamed for noise is bound to jump. Its medians are still judged.
+        noisy = [case.sensor for case in self._docket.cases if case.kind == NOISE]
+        ratios[:, noisy + self._docket.unsettled(now)] = 0
         if ratios.max() > 1:
             before = self._intake.between(now - 1 - 2 * TICK, now - 1)
             self._docket.open_sudden(*sudden_case(now, ratios, seen, self._view, before))
