@@ -137,7 +137,6 @@ def _gaussian(parameters: Parameters, rate: float) -> Array:
     values[STEADY] = np.minimum(values[STEADY], tuning.freedom * swings(parameters)[0])
     chance = np.minimum(rate * np.sqrt(SPANS[:, None]) / 2, MOST_OFTEN)
     limits: Array = -seen.sizes * stdtrit(2 + tuning.freedom * values, chance)
-    # A predictor that saw few operating points has errors of its own at the others.
     return limits
 
 
