@@ -39,7 +39,7 @@ def alert_latency(rig: Rig) -> Iterator[Result]:
 def _delays(rig: Rig, rate: float, topic: str) -> list[float]:
     """Send a steady load with a wild reading now and then. Return each answer's milliseconds."""
     ticks = round((1 + _SECONDS * rig.scale) / _TICK)
-    firsts = [round(tick * _TICK * rate) for tick in range(ticks + 1)]
+    firsts = [int(tick * rate * _TICK) for tick in range(ticks + 1)]
     rows = json_rows(plant(firsts[-1], SENSORS, seed=1))
     spacing = round(rate / _ALERTS_PER_SECOND)
 

@@ -164,8 +164,9 @@ class Alerter:
             self.clear(kind, time, f"this goes on in a new alert: {summary}", name)
         if kind == "attack":
             self._peak = 0.0
-        alert = Alert(name, self._monitor, kind, "raised", time, onset, score, suspects, summary)
-        superseded = earlier.id if earlier else None
-        alert = replace(alert, supersedes=superseded, provisional=self.provisional)
-        self.standing[kind] = alert
+        self.standing[kind] = alert = Alert(
+            *(name, self._monitor, kind, "raised", time, onset, score, suspects, summary),
+            supersedes=earlier.id if earlier else None,
+            provisional=self.provisional,
+        )
         self.events.append(alert)

@@ -1,5 +1,6 @@
 """Keeps the samples around each alert, observed and expected, at their full rate."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -46,9 +47,9 @@ class EvidenceKeeper:
         """Take in samples, and the alerts that they raised and cleared."""
         if not events and not self._wanted:
             return
-        times, starts = scored.rows[:, TIME], {}
+        times, starts = scored.rows[:, TIME].tolist(), {}
         for alert in events:
-            index = int(np.count_nonzero(times < alert.time))
+            index = sum(time < alert.time for time in times)
             if alert.event == "raised":
                 starts[alert.id] = self.open(
                     alert, scored.sensors, scored.before, scored.period, times
@@ -69,17 +70,17 @@ class EvidenceKeeper:
         sensors: tuple[str, ...],
         past: History,
         period: float,
-        coming: Table | None = None,
+        coming: Sequence[float] = (),
     ) -> int:
         """Keep what led up to an alert. Return the first of the `coming` times that is wanted."""
         self._wanted[alert.id] = MAX_SAMPLES
         rows, since = past.rows(), alert.onset - LEAD * period
-        times = rows[:, TIME] if coming is None else np.append(rows[:, TIME], coming)
+        times, first = [*rows[:, TIME].tolist(), coming[0] if coming else math.inf], len(rows)
         # Time may have been wound back within these samples. Only the last pass counts.
-        wound = np.flatnonzero(np.diff(times[: len(rows) + 1]) <= 0).max(initial=-1) + 1
-        first = int(wound + np.count_nonzero(times[wound:] < since))
+        while first and since <= times[first - 1] < times[first]:
+            first -= 1
         self._keep(alert.id, sensors, rows[first:], past.expected()[first:])
-        return max(0, first - len(rows))
+        return sum(time < since for time in coming)
 
     def _keep(self, name: str, sensors: tuple[str, ...], rows: Table, expected: Table) -> None:
         if len(rows):
