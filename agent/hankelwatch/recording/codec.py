@@ -21,8 +21,6 @@ RAW = 255
 _POWERS = np.array([float(10**digits) for digits in range(13)])
 _TRIAL_ROWS = 8
 """These suggest a column's decimal places, which all its rows must then bear out."""
-_EFFORT = 3
-"""Of zlib. Higher levels take several times as long for a few percent."""
 
 
 def pack(rows: Table) -> bytes:
@@ -36,7 +34,9 @@ def pack(rows: Table) -> bytes:
     steps = np.diff(integers, axis=1, prepend=0)
     zigzag = ((steps << 1) ^ (steps >> 63)).astype("<i8")
     planes = zigzag.view(np.uint8).reshape(-1, 8).T
-    return zlib.compress(digits.tobytes() + kinds.tobytes() + planes.tobytes(), _EFFORT)
+    # Noise does not repeat, so a search for more than runs takes twice as long and seldom gains.
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)
+    return packer.compress(digits.tobytes() + kinds.tobytes() + planes.tobytes()) + packer.flush()
 
 
 def unpack(packed: bytes | memoryview, count: int, width: int) -> Table:
