@@ -58,6 +58,23 @@ def lone_samples(rig: Rig) -> Iterator[Result]:
         "≤ 15 ×",
         ours <= 15 * step,
     )
+    theirs = _lone_paho_microseconds(rig, _LONE * seconds // 4)
+    yield Result(
+        "The same",
+        f"{ours / theirs:.1f} × the time",
+        f"paho: {theirs:.0f} µs, or {theirs / step:.1f} × that step",
+        "",
+        None,
+    )
+
+
+def _lone_paho_microseconds(rig: Rig, count: int) -> float:
+    rows = json_rows(plant(count, 50, seed=1))
+    with rig.paho("5", 1) as paho, rig.feeder(1) as feeder:
+        start = cpu_seconds(paho.pid)
+        for index in paced(count, 1 / _LONE):
+            feeder.send(feeder.encode([("plant/unit/data", rows[index] % (START + index))]))
+        return (cpu_until(paho, count) - start) * 1e6 / count
 
 
 def fleet(rig: Rig) -> Iterator[Result]:
