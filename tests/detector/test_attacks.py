@@ -186,6 +186,18 @@ def test_a_step_in_a_smooth_sensor_is_one_alarm_for_as_long_as_it_lasts(sensor, 
     assert verdicts[400].suspects[0].sensor == model.sensors[sensor]
 
 
+def test_a_step_between_a_historians_points_stays_alerted_wherever_in_a_tick_it_begins():
+    points = np.random.default_rng(0).normal(size=(400, 2))
+    times = np.arange(9000) / 30
+    readings = np.column_stack([np.interp(times, np.arange(400), column) for column in points.T])
+    model = fit(readings[:8000])
+    for start in range(400, 408):
+        attacked = readings[8000:].copy()
+        attacked[start : start + 100, 0] += 5
+        alarms = Detector(model).run(attacked).alarms
+        assert episodes(alarms) == [(start, pytest.approx(start + 104, abs=8))]
+
+
 def test_a_level_line_between_a_historians_points_is_no_freeze_but_a_long_one_is():
     points = np.random.default_rng(0).normal(size=(260, 2))
     points[221], points[240:250, 1] = points[220], points[240, 1]

@@ -159,10 +159,10 @@ class Case:
         if self.steady or not large or strength > tuning.release:
             lasting = max(moment.ratios.item(STEADY, sensor), moment.ratios.item(RANGE, sensor))
             strength = max(strength, lasting * (lasting > 1))
+        # An offset is erratic for as long as the predictor's window straddles the step.
+        if self.jump and age >= TICK:
+            self._follow_jump(ones[-1 - min(age // TICK, 2) :], recent, abrupt, age > 4 * TICK)
         if self.jump:
-            self._follow_jump(
-                ones[-1 - min(age // TICK, 2) :], recent[-age:], abrupt, age > 4 * TICK
-            )
             unlike = max(abs(ones[-1] + self.anchor), abs(threes[-1] + self.anchor))
             strength = max(strength, min(abs(self.jump), unlike) / limits[INNOVATION])
         self.strength = 0.0 if self.fell else strength
