@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from hankelwatch.pipeline.alerts.alerter import Alerter
+from hankelwatch.pipeline.align import reorder
 from hankelwatch.pipeline.samples import FIRST
 from hankelwatch.readings import Frame
 from hankelwatch.simulation import SENSORS
@@ -231,6 +232,23 @@ def test_samples_that_waited_for_a_missing_sensor_are_judged_in_parts():
         bench.advance(START + 30)
         counts.append(bench.monitor.status().samples)
     assert np.diff(counts).tolist() == [256, 256, 88]
+
+
+@pytest.mark.parametrize("on_change", [(), ("*",)])
+@pytest.mark.parametrize(("spacing", "lost"), [(3, 0), (50, 1), (500, 1)])
+def test_readings_that_overflow_the_buffer_take_bounded_work_and_a_loss_is_told(
+    monkeypatch, on_change, spacing, lost
+):
+    monkeypatch.setattr(reorder, "MAX_OPEN_CELLS", 200)
+    monkeypatch.setattr(reorder, "MAX_FORCED", 500)
+    bench = Bench(model(), on_change=on_change).feed(shared(plant()[:50]))
+    for count, message in enumerate(shared(plant()[50:150])):
+        bench.monitor.push("data", stamped(message, START + 50 + count * spacing).frame, START + 50)
+    bench.advance(START + 50)
+    assert bench.monitor.status().samples <= 50 + 100 + 256 + 500
+    bench.advance(START + 60)
+    assert bench.dropped["overflow"] == lost
+    assert blind(bench) or not lost
 
 
 def test_an_agent_that_falls_behind_its_inbox_is_blind():

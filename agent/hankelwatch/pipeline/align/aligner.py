@@ -304,6 +304,9 @@ class Aligner:
             rows[:, FIRST:][np.isin(rows[:, FIRST:], self._codes)] = np.nan
             strays = [s for s in strays if not {s.value, s.judged}.intersection(self._codes)]
         late = self.channels.cells_of(self.lag.late) if self.lag.late else ()
+        if self.buffer.overflowed:
+            # A gap alone would not be told where sensors report only their changes.
+            late, self.buffer.overflowed = self.cells, False
         return tuple.__new__(Aligned, (rows, strays, late, self.cadences))
 
     def _inform_buffer(self, arrival: float = -math.inf) -> None:

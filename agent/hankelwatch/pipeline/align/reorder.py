@@ -17,6 +17,8 @@ MAX_OPEN_CELLS = 500_000
 MAX_RELEASE = 256
 """Steps that are let go at a time on the bus, beside as many as have just come. Judging all that
 waited for a missing sensor at once would hold up the other monitors for seconds."""
+MAX_FORCED = 20_000
+"""Further steps that a full buffer lets go at a time. A few readings can span millions of steps."""
 MAX_PATIENCE = 120.0
 """The longest pause, in seconds, that is put down to a device that sends in batches."""
 MEMORY = 48
@@ -70,6 +72,8 @@ class ReorderBuffer:
         """When a reading last filled a cell."""
         self.has_more = False
         """The last `close` may have left samples that are ready."""
+        self.overflowed = False
+        """Samples were left out for want of room. Whoever reports that resets this."""
         self.on_place: Callable[[int, int, bool], None] | None = None
         """Told a delivery's row, its step, and whether it added to that sample."""
         self._period = period
@@ -191,7 +195,8 @@ class ReorderBuffer:
         self._opened, self.has_more = 0, False
         while self._order:
             step = self._order[0]
-            if step >= last and rows and len(self._open) <= most:
+            if rows and step >= (last + MAX_FORCED if len(self._open) > most else last):
+                self._shed(most)
                 self.has_more = True
                 break
             sample = self._open[step]
@@ -243,6 +248,15 @@ class ReorderBuffer:
             self._pace = max(pace, 0.7 * self._pace)
             self.head, self._head_arrival = step, arrival
         return sample
+
+    def _shed(self, most: int) -> None:
+        """Leave out the oldest samples beyond `most`."""
+        if (excess := len(self._open) - most) > 0:
+            for _ in range(excess):
+                del self._open[heapq.heappop(self._order)]
+            self.mark_break(self._order[0])
+            self.overflowed = True
+            self._on_drop("overflow", f"{excess} samples came faster than they could be judged")
 
     def _is_over(self, step: int, sample: _Open, now: float) -> bool:
         """Say whether nothing more is to be expected for a sample that has empty cells."""
