@@ -23,7 +23,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from benchmarks.speed.rig import megabytes
-from benchmarks.speed.traffic import START, json_rows, paced, plant
+from benchmarks.speed.traffic import json_payloads, paced, plant
 from hankelwatch.bus import Publisher
 from hankelwatch.daemon.control import ask
 from hankelwatch.demo.brokers import find_mosquitto
@@ -141,7 +141,7 @@ class Plant(threading.Thread):
         row, attack = self._normal[[self.rows]], self.attacks.get(unit)
         if attack and attack.running:
             row[0, 0] = round(row[0, 0] + ATTACK_SIZE, 3)
-        return json_rows(row)[0] % (START + self.rows)
+        return json_payloads(row, self.rows)[0]
 
     def _steer(self, unit: str) -> None:
         attack, alerted, now = (

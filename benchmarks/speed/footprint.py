@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from benchmarks.speed.detector import step_microseconds
 from benchmarks.speed.rig import Result, Rig, as_receiver, cpu_seconds, cpu_until, megabytes
-from benchmarks.speed.traffic import START, json_rows, paced, plant
+from benchmarks.speed.traffic import json_payloads, paced, plant
 from hankelwatch_detector import Model
 from tests.integration.agent_process import AgentProcess
 from tests.integration.waiting import wait_until
@@ -20,8 +20,7 @@ _STEADY = 70  # seconds: two rounds of saves
 
 def one_monitor(rig: Rig) -> Iterator[Result]:
     """It learns for an hour of readings, fits, and judges as many again."""
-    rows = json_rows(plant(2 * _ONE_LEARNS, 50))
-    messages = [("plant/unit/data", row % (START + index)) for index, row in enumerate(rows)]
+    messages = [("plant/unit/data", each) for each in json_payloads(plant(2 * _ONE_LEARNS, 50))]
     config = f'[monitors.unit]\ntopics = ["plant/unit/#"]\nlearn = "{_ONE_LEARNS}s"\n'
     with rig.agent(config) as agent, rig.feeder(1) as feeder:
         receiver = as_receiver(agent)
@@ -69,11 +68,11 @@ def lone_samples(rig: Rig) -> Iterator[Result]:
 
 
 def _lone_paho_microseconds(rig: Rig, count: int) -> float:
-    rows = json_rows(plant(count, 50, seed=1))
+    payloads = json_payloads(plant(count, 50, seed=1))
     with rig.paho("5", 1) as paho, rig.feeder(1) as feeder:
         start = cpu_seconds(paho.pid)
         for index in paced(count, 1 / _LONE):
-            feeder.send(feeder.encode([("plant/unit/data", rows[index] % (START + index))]))
+            feeder.send(feeder.encode([("plant/unit/data", payloads[index])]))
         return (cpu_until(paho, count) - start) * 1e6 / count
 
 
@@ -100,7 +99,7 @@ def _fleet(
     rig: Rig, monitors: int, sensors: int, length: int
 ) -> Iterator[tuple[AgentProcess, Callable[[int], None]]]:
     """Yield an agent, and a function that sends every monitor its next samples."""
-    rows, sent = json_rows(plant(length, sensors, seed=1)), 0
+    stream, sent = json_payloads(plant(length, sensors, seed=1)), 0
     names = [f"unit{unit}" for unit in range(monitors)]
     # A monitor waits while the others get their backlogs, which must not count as silence.
     table = '[monitors.{0}]\ntopics = ["plant/{0}/#"]\nstale_after = "5m"\n'
@@ -109,7 +108,7 @@ def _fleet(
     def send(count: int) -> None:
         """Several samples come as a backlog. Single ones are spread evenly over a second."""
         nonlocal sent
-        payloads = [rows[index] % (START + index) for index in range(sent, sent + count)]
+        payloads = stream[sent : sent + count]
         packets = [feeder.encode((f"plant/{name}/data", p) for p in payloads) for name in names]
         for unit in paced(monitors, (count == 1) / monitors):
             feeder.send(packets[unit])

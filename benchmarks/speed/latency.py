@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.speed.paho_peer import MARK
 from benchmarks.speed.rig import Result, Rig, as_receiver, monitor
 from benchmarks.speed.throughput import SENSORS
-from benchmarks.speed.traffic import START, json_rows, paced, plant
+from benchmarks.speed.traffic import START, json_payloads, paced, plant
 from hankelwatch.bus import Subscriber
 
 _SECONDS = 25
@@ -40,11 +40,11 @@ def _delays(rig: Rig, rate: float, topic: str) -> list[float]:
     """Send a steady load with a wild reading now and then. Return each answer's milliseconds."""
     ticks = round((1 + _SECONDS * rig.scale) / _TICK)
     firsts = [int(tick * rate * _TICK) for tick in range(ticks + 1)]
-    rows = json_rows(plant(firsts[-1], SENSORS, seed=1))
+    payloads = json_payloads(plant(firsts[-1], SENSORS, seed=1))
     spacing = round(rate / _ALERTS_PER_SECOND)
 
     def message(index: int) -> tuple[str, bytes]:
-        payload = rows[index] % (START + index)
+        payload = payloads[index]
         if index % spacing == 0 and index > rate:
             payload = payload.rpartition(b":")[0] + b":" + MARK + b"}"
         return "plant/unit/data", payload

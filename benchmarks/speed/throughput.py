@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from benchmarks.speed.rig import Receiver, Result, Rig, as_receiver, cpu_seconds, cpu_until, monitor
-from benchmarks.speed.traffic import START, json_rows, names, paced, plant
+from benchmarks.speed.traffic import START, json_payloads, names, paced, plant
 
 SENSORS = 50
 _TRANSPORTS = (("3.1.1", 0), ("3.1.1", 1), ("5", 0), ("5", 1))
@@ -53,10 +53,10 @@ def json_samples(rig: Rig) -> Iterator[Result]:
 
 
 def json_load(rig: Rig, count: int) -> Load:
-    rows = json_rows(plant(round(count * rig.scale), SENSORS, seed=1))
-    messages = [("plant/unit/data", row % (START + index)) for index, row in enumerate(rows)]
+    payloads = json_payloads(plant(round(count * rig.scale), SENSORS, seed=1))
+    messages = [("plant/unit/data", payload) for payload in payloads]
     bursts = [messages[first : first + 50] for first in range(0, len(messages), 50)]
-    return Load(monitor("unit", rig.model(SENSORS)), bursts, 0, len(rows))
+    return Load(monitor("unit", rig.model(SENSORS)), bursts, 0, len(payloads))
 
 
 def _agent_rate(rig: Rig, load: Load, protocol: str, qos: int) -> float:

@@ -41,12 +41,12 @@ def write_csv(path: Path, readings: np.ndarray, period: float = 1.0) -> Path:
     return path
 
 
-def json_rows(readings: np.ndarray) -> list[bytes]:
-    """Return each row as flat JSON, with `%d` in the place of its timestamp."""
+def json_payloads(readings: np.ndarray, first: int = 0) -> list[bytes]:
+    """Return each row as flat JSON, with its timestamp. `first` is the first row's number."""
     fields = names(readings.shape[1])
     return [
-        b'{"timestamp":%d,' + orjson.dumps(dict(zip(fields, row, strict=True)))[1:]
-        for row in readings.tolist()
+        orjson.dumps({"timestamp": stamp, **dict(zip(fields, row, strict=True))})
+        for stamp, row in enumerate(readings.tolist(), START + first)
     ]
 
 
