@@ -32,6 +32,7 @@ def test_a_damaged_model_is_kept_and_only_an_operator_replaces_it(bus, listen, e
     subscribed(agent.start(), 2)
     plant.send(50)
     reaches(agent, "messages_total", 50)
+    heard.wait_for(STATE)
     assert {each["state"] for each in heard.json(STATE)} == {"blind"}
     assert (files / "model.npz").read_bytes() == damaged
 
