@@ -122,5 +122,7 @@ def test_the_pager_is_as_true_as_the_bus(open_project, config_folder, pager_fold
         wait_paged("AgentDown")
         project("start", "mosquitto", "agent")
         wait_paged("AgentDown", "resolved")
+        # Long enough for the rules and Alertmanager to have sent any "resolved" too.
+        wait_for_series('min_over_time(up{job="hankelwatch"}[20s]) == 1')
         for owner in OWNERS:
             assert project.paged(alertname=f"{owner}Attack", status="resolved") == []

@@ -314,7 +314,6 @@ class Engine:
         joined, self.roster.joined = self.roster.joined, []
         for supervisor in joined:
             supervisor.log.info("%s: %s", supervisor.status.state, supervisor.status.detail)
-            self._reconciler.resume(supervisor)
             self._report(supervisor, time.monotonic())
 
     def _dismiss(self, monitors: Iterable[str]) -> None:

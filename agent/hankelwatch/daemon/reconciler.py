@@ -35,22 +35,6 @@ class Reconciler:
         self._send = send
         self._differing_since: dict[tuple[str, str], tuple[int, float]] = {}
 
-    def resume(self, supervisor: Supervisor) -> None:
-        """List in the metrics the attack that stood at the last stop, and those it superseded."""
-        attacks = supervisor.tally.attacks
-        standing = self._history.standing(supervisor.name, "attack")
-        if standing is None or attacks.stands:
-            return
-        chain = [(standing, standing)]
-        while len(chain) < attacks.LIMIT and (
-            earlier := self._history.find(chain[-1][0].get("supersedes") or "")
-        ):
-            chain.append((earlier.raised, earlier.cleared or earlier.raised))
-        for raised, latest in reversed(chain):
-            attacks.note(raised, time.monotonic())
-            if latest["event"] == "cleared":
-                attacks.note(latest, time.monotonic())
-
     def record(self, supervisor: Supervisor, alerts: Iterable[Alert]) -> None:
         """Store and send a monitor's alerts, unless the bus already knows as much."""
         supervisor.changed = supervisor.urgent = True

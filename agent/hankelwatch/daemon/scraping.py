@@ -155,7 +155,7 @@ def _of_alerts(supervisor: Supervisor, store: AlertStore) -> Iterator[Series]:
         yield "recent_attack", (name, suspect), 1
     if blind := store.history.standing(name, "blind"):
         yield "alert_info", (name, "blind", blind["id"], first_suspect(blind), _word(shelved)), 1
-    newest, listed = tally.attacks.newest, tally.attacks.listed(time.monotonic())
+    newest, listed = store.history.last_raised(name, "attack"), store.recent.listed(name)
     for each in listed:
         quiet = _word(shelved or each.cleared_while_shelved)
         yield "alert_info", (name, "attack", each.id, each.suspect, quiet), 1

@@ -5,58 +5,19 @@ One thread writes. Any may read, since what is not a number is replaced whole.
 
 import math
 from array import array
-from typing import NamedTuple
 
 from hankelwatch.pipeline import DROP_REASONS
 from hankelwatch.store.payloads import Payload, first_suspect
+from hankelwatch.store.recent_attacks import RECENT_SECONDS
 
 PEAK_SECONDS = 60.0
 """The least time that a peak lasts, so that each of several scrapers sees it."""
 MAX_PEAKS = 16
 """Falling peaks that are told apart. Beyond it an older, higher one stands for a later one."""
-RECENT_SECONDS = 120.0
-"""A scrape interval and a rule's interval of a minute each."""
 MAX_RECENT = 5
 """Suspects of recent attacks that have a series at once."""
 TREND_POINTS, TREND_SECONDS = 240, 2.5
 """The console's chart of the score: at least ten minutes, in 4 kB."""
-
-
-class ListedAttack(NamedTuple):
-    id: str
-    suspect: str
-    cleared_while_shelved: bool = False
-
-
-class RecentAttacks:
-    """Lists each alert until the monitor's attack is over, so that no pager resolves one early."""
-
-    LIMIT = 10
-
-    def __init__(self) -> None:
-        self.newest: Payload | None = None
-        self._listed: tuple[ListedAttack, ...] = ()
-        self._until = -math.inf
-
-    @property
-    def stands(self) -> bool:
-        return self._until == math.inf
-
-    def listed(self, now: float) -> tuple[ListedAttack, ...]:
-        return self._listed if now < self._until else ()
-
-    def note(self, alert: Payload, now: float) -> None:
-        if alert["event"] == "raised":
-            entry = ListedAttack(alert["id"], first_suspect(alert))
-            self._listed = (*self.listed(now)[1 - self.LIMIT :], entry)
-            self.newest, self._until = alert, math.inf
-            return
-        shelved = bool(alert.get("shelved"))
-        self._listed = tuple(
-            each._replace(cleared_while_shelved=shelved) if each.id == alert["id"] else each
-            for each in self._listed
-        )
-        self._until = now + RECENT_SECONDS
 
 
 class Tally:
@@ -66,7 +27,6 @@ class Tally:
         self.errors = 0
         self.samples = 0
         self.last_reading: float | None = None
-        self.attacks = RecentAttacks()
         self.recent_attacks: dict[str, float] = {}
         """Each recent attack's first suspect, with the time until which it counts as recent."""
         self._peaks: tuple[tuple[float, float], ...] = ()
@@ -76,9 +36,7 @@ class Tally:
     def note_alert(self, alert: Payload, now: float) -> None:
         if alert["event"] == "raised":
             self.alerts[alert["kind"]] += 1
-        if alert["kind"] == "attack":
-            self.attacks.note(alert, now)
-            if alert["event"] == "raised":
+            if alert["kind"] == "attack":
                 self.note_attack(first_suspect(alert), now)
 
     def note_attack(self, suspect: str, now: float) -> None:

@@ -64,6 +64,10 @@ class AlertHistory:
         stored = self._latest.get((monitor, kind))
         return (stored.cleared or stored.raised) if stored else None
 
+    def last_raised(self, monitor: str, kind: str) -> Payload | None:
+        stored = self._latest.get((monitor, kind))
+        return stored.raised if stored else None
+
     def standing(self, monitor: str, kind: str) -> Payload | None:
         stored = self._latest.get((monitor, kind))
         return stored.raised if stored and not stored.cleared else None

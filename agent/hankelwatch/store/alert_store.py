@@ -22,6 +22,7 @@ from hankelwatch.store.notification_queues import NotificationQueues
 from hankelwatch.store.outbox import Outbox
 from hankelwatch.store.outbox_file import read_outbox_file
 from hankelwatch.store.payloads import KINDS, Payload, parsed
+from hankelwatch.store.recent_attacks import RecentAttacks
 from hankelwatch.store.shelves import Shelf, Shelves
 from hankelwatch.units import format_time
 
@@ -50,6 +51,7 @@ class AlertStore:
         self._number: int = max([filed, *highest])
         self.outbox = Outbox(database, Backlog(limit))
         self.history = AlertHistory(database)
+        self.recent = RecentAttacks(database)
         self.shelves = Shelves(database)
         self.notifications = NotificationQueues(database, notify_urls)
         self.evidence = EvidenceLog(database, self._next_number)
@@ -65,6 +67,7 @@ class AlertStore:
         if self._old_file and self._old_file.digest != marks.get("migrated"):
             self._migrate(self._old_file.alerts)
             database.put("marks", ("migrated", self._old_file.digest))
+        self.recent.agree_with(self.history)
         self.flush()
 
     def add(self, *alerts: Payload) -> None:
@@ -84,6 +87,7 @@ class AlertStore:
         with self._database.together:
             for number, alert, text in unfiled:
                 self.history.add(number, alert)
+                self.recent.note(alert)
                 # A superseded alert's clearing would tell people that all is well.
                 if not (alert.get("shelved") or alert.get("superseded_by")):
                     self.notifications.add(number, alert["monitor"], text)
@@ -118,6 +122,7 @@ class AlertStore:
 
     def forget(self, monitor: str) -> None:
         self.history.forget(monitor)
+        self.recent.forget(monitor)
         self.evidence.forget(monitor)
 
     def is_due(self, now: float) -> bool:
@@ -125,7 +130,7 @@ class AlertStore:
         database = self._database
         if database.was_replaced:
             database.was_replaced = False
-            for part in (self.outbox, self.history, self.shelves, self.notifications):
+            for part in (self.outbox, self.history, self.recent, self.shelves, self.notifications):
                 part.store_again()
             database.put("marks", ("filed", self._number))
         if now < self._retry_at:

@@ -18,7 +18,6 @@ class Scene:
         self.reconciler = Reconciler(self.store, lambda: None)
         roster = make_roster(folder, 'monitors.boiler.topics = "a"')
         self.supervisor = roster.supervisors["boiler"]
-        self.reconciler.resume(self.supervisor)
 
     def says(self, *alerts):
         self.reconciler.record(self.supervisor, alerts)

@@ -14,7 +14,8 @@ from hankelwatch.daemon.catalogue import METRICS
 from hankelwatch.daemon.health import PROBLEMS
 from hankelwatch.daemon.routing import REASONS
 from hankelwatch.daemon.scraping import build_registry, monitor_series
-from hankelwatch.daemon.tally import MAX_RECENT, PEAK_SECONDS, RECENT_SECONDS, TREND_POINTS, Tally
+from hankelwatch.daemon.tally import MAX_RECENT, PEAK_SECONDS, TREND_POINTS, Tally
+from hankelwatch.store.recent_attacks import RECENT_SECONDS
 from hankelwatch_detector import Suspect
 from tests.agent.daemon.rig import alert, make_roster, open_store
 

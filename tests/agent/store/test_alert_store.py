@@ -274,6 +274,7 @@ def test_version_1_of_the_database_opens_whole(tmp_path):
     assert notified(store) == [("raised", "b")]
     assert store.evidence.find("b").observed.tolist() == [[1.0, 1.1], [2.0, 2.1]]
     assert store.shelves.get("pump").note == "overhaul"
+    assert [each.id for each in store.recent.listed("boiler")] == ["a", "b"]
 
 
 @pytest.mark.parametrize("interrupted", [None, "by a full disk", "by a kill"])
