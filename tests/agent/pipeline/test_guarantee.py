@@ -248,7 +248,7 @@ def test_readings_that_overflow_the_buffer_take_bounded_work_and_a_loss_is_told(
     assert bench.monitor.status().samples <= 50 + 100 + 256 + 500
     bench.advance(START + 60)
     assert bench.dropped["overflow"] == lost
-    assert blind(bench) or not lost
+    assert any("left out" in alert.summary for alert in blind(bench)) == bool(lost)
 
 
 def test_an_agent_that_falls_behind_its_inbox_is_blind():

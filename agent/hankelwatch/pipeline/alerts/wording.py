@@ -16,6 +16,7 @@ _EVIDENCE = {
 _BLINDNESS = {
     Blind.SILENT: "no usable readings from {}",
     Blind.LATE: "the readings of {} are being judged ever later",
+    Blind.OVERFLOW: "readings of {} came faster than they could be judged, and some were left out",
     Blind.THIN: "too few readings of {} can be judged: check the link, the clock and the period",
 }
 

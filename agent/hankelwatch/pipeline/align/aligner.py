@@ -39,6 +39,8 @@ class Aligned(NamedTuple):
     """The cells of devices that have fallen behind."""
     cadences: Sequence[Cadence] | None = None
     """Of the model's sensors. It is the same object until the bus shows it to be wrong."""
+    overflowed: bool = False
+    """Samples were left out. A gap would not tell that, where sensors report only changes."""
 
 
 class Aligner:
@@ -304,10 +306,8 @@ class Aligner:
             rows[:, FIRST:][np.isin(rows[:, FIRST:], self._codes)] = np.nan
             strays = [s for s in strays if not {s.value, s.judged}.intersection(self._codes)]
         late = self.channels.cells_of(self.lag.late) if self.lag.late else ()
-        if self.buffer.overflowed:
-            # A gap alone would not be told where sensors report only their changes.
-            late, self.buffer.overflowed = self.cells, False
-        return tuple.__new__(Aligned, (rows, strays, late, self.cadences))
+        overflowed, self.buffer.overflowed = self.buffer.overflowed, False
+        return tuple.__new__(Aligned, (rows, strays, late, self.cadences, overflowed))
 
     def _inform_buffer(self, arrival: float = -math.inf) -> None:
         """Tell the buffer which sensors there are, and which of them to wait for."""

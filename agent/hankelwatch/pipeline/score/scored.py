@@ -26,6 +26,7 @@ class Blind(IntEnum):
     THIN = 2
     LATE = 3
     SILENT = 4
+    OVERFLOW = 5
 
 
 class Finding(NamedTuple):

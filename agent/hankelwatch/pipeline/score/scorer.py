@@ -64,7 +64,7 @@ class Scorer:
         self._was: Phase = "running"
 
     def score(self, aligned: Aligned) -> Iterator[Scored]:
-        rows, strays, late, cadences = aligned
+        rows, strays, _, cadences, _ = aligned
         if cadences is not None and cadences is not self._cadences:
             self._cadences = cadences
             self.hold.expect(cadences)
@@ -74,7 +74,7 @@ class Scorer:
                 scored = self._judge(stretch, phase)
                 own = strays and [s for s in strays if s.step <= stretch.rows[-1, STEP]]
                 strays = strays[len(own) :]
-                self._review(scored, stretch, phase, own, late)
+                self._review(scored, stretch, phase, own, aligned)
                 self.latest = scored if len(scored.rows) == 1 else scored.last()
                 yield scored
                 self.history.append(scored.rows, scored.expected)
@@ -164,7 +164,7 @@ class Scorer:
         stretch: HeldSamples,
         phase: Phase,
         strays: Sequence[Stray],
-        late: Sequence[int],
+        aligned: Aligned,
     ) -> None:
         """Add what the detector cannot see: contradictions, and readings that it was not given."""
         rows, seconds, held, refused = stretch.rows, [], [], None
@@ -194,11 +194,11 @@ class Scorer:
         if not (whole and self.coverage.note_all_judged(len(rows))):
             excused = phase not in ("running", "claimed")
             thin = self.coverage.count(stretch, ~np.isnan(scores) | excused, refused)
-        if thin is not None or late or stretch.silent is not None:
-            self._mark_blind(scored, stretch, thin, late)
+        if thin is not None or aligned.late or aligned.overflowed or stretch.silent is not None:
+            self._mark_blind(scored, stretch, thin, aligned)
 
     def _mark_blind(
-        self, scored: Scored, stretch: HeldSamples, thin: Mask | None, late: Sequence[int]
+        self, scored: Scored, stretch: HeldSamples, thin: Mask | None, aligned: Aligned
     ) -> None:
         blind = scored.blind = np.zeros(scored.expected.shape, np.int8)
         if stretch.ages is not None:
@@ -206,7 +206,9 @@ class Scorer:
             blind[stretch.ages > self.hold.stale / 2] = Blind.FADING
         if thin is not None:
             blind[thin] = Blind.THIN
-        if late:
+        if late := aligned.late:
             blind[:, [at for at, cell in enumerate(self._cells) if cell in late]] = Blind.LATE
+        if aligned.overflowed:
+            blind[:] = Blind.OVERFLOW
         if stretch.silent is not None:
             blind[stretch.silent] = Blind.SILENT
