@@ -2,6 +2,8 @@
 
 import socket
 import threading
+import time
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -340,6 +342,27 @@ def test_a_publisher_sends_again_what_a_dead_broker_took(start_broker):
         wait_until(lambda: heard.extend(subscriber.receive(0.1)) or len(heard) == 50)
     assert {message[1] for message in heard} == set(numbers(50))
     assert (publisher.count, troubles[0].cause) == (50, "closed")
+
+
+def test_ctrl_c_in_a_command_sends_no_message_twice(broker, listen, monkeypatch):
+    heard, command, real = listen(broker, "plant/#"), threading.get_ident(), socket.socket.send
+
+    def send(self, data):
+        sent = real(self, data)
+        if threading.get_ident() == command and b"plant/first" in data:
+            raise KeyboardInterrupt  # Python raises it on this thread, as a system call returns
+        return sent
+
+    monkeypatch.setattr(socket.socket, "send", send)
+    settings = broker.settings(protocol="3.1.1")
+    with suppress(KeyboardInterrupt), Publisher(settings) as publisher:
+        time.sleep(0.05)  # a network thread that is still busy would do the writing itself
+        publisher.publish("plant/first", b"1")
+        raise KeyboardInterrupt
+    with Publisher(settings) as publisher:
+        publisher.publish("plant/last", b"2")
+    wait_until(lambda: b"2" in heard.payloads(), "the last message")
+    assert heard.payloads() == [b"1", b"2"]
 
 
 def test_commands_give_up_with_the_cause(start_broker):

@@ -38,7 +38,7 @@ class Publisher:
         self._settings = settings
         self._patience, self._on_trouble = patience, on_trouble
         own_id = settings.client_id and f"{settings.client_id}-{secrets.token_hex(3)}"
-        self._link = Link(replace(settings, client_id=own_id, persistent=False))
+        self._link = Link(replace(settings, client_id=own_id, persistent=False), interruptible=True)
         self._unanswered: deque[tuple[str, bytes, bool]] = deque()
         self._sent = 0
         self._messages: list[Message] = []

@@ -52,9 +52,15 @@ class Link:
         previous: Iterable[str] = (),
         *,
         inbox_bytes: int = MAX_BYTES,
+        interruptible: bool = False,
     ) -> None:
-        """`will` is retained. `previous` are filters that a persistent session may still hold."""
+        """`will` is retained. `previous` are filters that a persistent session may still hold.
+
+        A caller that Ctrl-C can interrupt leaves all writing to the network thread. A write that
+        was interrupted would be sent again.
+        """
         check_paho()
+        self._interruptible = interruptible
         self.limitations: tuple[str, ...] = ()
         """What this connection does without, and what is lost by it. Each is logged once."""
         self._logged: set[str] = set()
@@ -147,7 +153,7 @@ class Link:
                 return False
             self._outgoing.append(Outgoing(topic, payload, qos, retain, token))
         self._unanswered += 1
-        if not self._send_now():
+        if self._interruptible or not self._send_now():
             self._ring()
         return True
 
