@@ -34,6 +34,10 @@ class _Listing(NamedTuple):
     until: float
     """On the monotonic clock, and infinite while an attack stands."""
 
+    @property
+    def standing_id(self) -> str | None:
+        return self.attacks[-1].id if self.attacks and self.until == math.inf else None
+
 
 class RecentAttacks:
     """One thread writes, and any may read."""
@@ -70,14 +74,11 @@ class RecentAttacks:
         """Go by what stands, where an earlier release or damage has left no mark or a wrong one."""
         for monitor in history.monitors.union(self._listings):
             standing, listing = history.standing(monitor, "attack"), self._listings.get(monitor)
-            is_open = listing is not None and listing.until == math.inf
-            if not standing:
-                if is_open:
-                    self.forget(monitor)
-            elif not is_open or standing["id"] not in (each.id for each in self.listed(monitor)):
-                self.forget(monitor)
-                for alert in _with_superseded(standing, history):
-                    self.note(alert)
+            if (listing and listing.standing_id) == (standing and standing["id"]):
+                continue
+            self.forget(monitor)
+            for alert in _with_superseded(standing, history) if standing else ():
+                self.note(alert)
 
     def forget(self, monitor: str) -> None:
         if self._listings.pop(monitor, None):

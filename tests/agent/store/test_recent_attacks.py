@@ -30,6 +30,15 @@ def episode(identity):
     return alert(identity), alert(identity, "cleared")
 
 
+def reopened_with(mark, folder, *alerts):
+    store = open_store(folder)
+    tell(store, *alerts)
+    store.close()
+    with closing(sqlite3.connect(folder / "alerts.db")) as connection, connection:
+        connection.execute("UPDATE marks SET value = ? WHERE name = 'recent boiler'", (mark,))
+    return open_store(folder)
+
+
 @pytest.mark.parametrize("ending", ["kill", "stop", "removal of the file"])
 def test_an_attack_that_has_ended_stays_listed_while_the_next_stands(tmp_path, clock, ending):
     store = open_store(tmp_path)
@@ -86,12 +95,18 @@ def test_a_store_that_restarts_lists_what_one_that_runs_on_does(tmp_path, clock,
     ],
 )
 def test_a_wrong_mark_neither_hides_an_attack_nor_keeps_a_page_open(tmp_path, mark, stands):
-    store = open_store(tmp_path)
-    tell(store, *episode("a")[: 1 if stands else 2])
-    store.close()
-    with closing(sqlite3.connect(tmp_path / "alerts.db")) as connection, connection:
-        connection.execute("UPDATE marks SET value = ? WHERE name = 'recent boiler'", (mark,))
-    assert listed(open_store(tmp_path)) == (["a"] if stands else [])
+    store = reopened_with(mark, tmp_path, *episode("a")[: 1 if stands else 2])
+    assert listed(store) == (["a"] if stands else [])
+
+
+@pytest.mark.parametrize(("until", "messages"), [(b"null", 1), (b"1800000060.0", 2)])
+def test_a_mark_as_version_1_of_the_database_holds_it_opens_whole(tmp_path, clock, until, messages):
+    mark = (
+        b'{"attacks":[{"id":"x","suspect":"flow","cleared_while_shelved":true},'
+        b'{"id":"a","suspect":"level","cleared_while_shelved":false}],"until":%s}' % until
+    )
+    store = reopened_with(mark, tmp_path, *episode("a")[:messages])
+    assert store.recent.listed("boiler") == (("x", "flow", True), ("a", "level", False))
 
 
 def test_a_monitor_that_has_gone_leaves_no_list(tmp_path):

@@ -64,7 +64,7 @@ class Scorer:
         self._was: Phase = "running"
 
     def score(self, aligned: Aligned) -> Iterator[Scored]:
-        rows, strays, _, cadences, _ = aligned
+        rows, strays, cadences = aligned.rows, aligned.strays, aligned.cadences
         if cadences is not None and cadences is not self._cadences:
             self._cadences = cadences
             self.hold.expect(cadences)
